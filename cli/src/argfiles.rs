@@ -1,0 +1,69 @@
+//! `@file` and `--flagfile file`: files that hold one argument on each line.
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+
+use cfgraph_graph::Error;
+use cfgraph_starlark::{Project, read_text};
+
+const DEEPEST: usize = 32;
+const MOST_FILES: usize = 10_000;
+
+struct Expander {
+    words: Vec<OsString>,
+    /// What `-C` has said so far.
+    folder: PathBuf,
+    files_read: usize,
+    after_separator: bool,
+}
+
+/// The arguments, with each argument file replaced by its lines.
+pub(crate) fn expand(words: Vec<OsString>) -> Result<Vec<OsString>, Error> {
+    let folder = words.windows(2).find(|pair| pair[0] == "-C").map_or(".".into(), |pair| PathBuf::from(&pair[1]));
+    let mut expander = Expander { words: Vec::new(), folder, files_read: 0, after_separator: false };
+    expander.add(words, 0)?;
+    Ok(expander.words)
+}
+
+impl Expander {
+    fn add(&mut self, words: Vec<OsString>, depth: usize) -> Result<(), Error> {
+        let mut words = words.into_iter();
+        while let Some(word) = words.next() {
+            self.after_separator |= word == "--";
+            let file = match word.to_str().filter(|_| !self.after_separator) {
+                Some("--flagfile") => Some(
+                    words.next().ok_or_else(|| Error::usage("--flagfile needs a file"))?.to_string_lossy().into_owned(),
+                ),
+                Some(text) => text.strip_prefix('@').or(text.strip_prefix("--flagfile=")).map(str::to_owned),
+                None => None,
+            };
+            match file {
+                Some(file) => self.read(&file, depth)?,
+                None => self.words.push(word),
+            }
+        }
+        Ok(())
+    }
+
+    fn read(&mut self, name: &str, depth: usize) -> Result<(), Error> {
+        self.files_read += 1;
+        if depth >= DEEPEST || self.files_read > MOST_FILES {
+            return Err(Error::usage(format!("argument files include one another without end, at {name}")));
+        }
+        if Path::new(name.split('#').next().unwrap_or(name)).extension().is_some_and(|extension| extension == "py") {
+            return Err(Error::usage(format!(
+                "{name} is a program, and cfgraph runs none; save its output and pass that"
+            )));
+        }
+        let mut path = self.folder.join(name);
+        if name.contains("//") && !path.is_file() {
+            path = Project::open(&self.folder)?.resolve_path(name)?;
+        } else if !path.exists() {
+            // Buck2 also looks from the root of the project.
+            path = Project::open(&self.folder).map_or(path, |project| project.root().join(name));
+        }
+        let text =
+            read_text(&path, name)?.ok_or_else(|| Error::usage(format!("the argument file {name} does not exist")))?;
+        self.add(text.lines().map(str::trim).filter(|line| !line.is_empty()).map(OsString::from).collect(), depth + 1)
+    }
+}

@@ -1,0 +1,77 @@
+//! The commands.
+
+mod audit;
+mod configure;
+mod query;
+mod targets;
+
+use std::io::Write;
+
+use clap::Subcommand;
+
+use crate::Outcome;
+use crate::args::Cli;
+use crate::session::{Failure, Status, with_project};
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// Show the configuration and the execution platform that each target gets
+    #[command(after_help = "Example:\n  cfgraph configure //... --target-platforms //platforms:linux")]
+    Configure(configure::Args),
+    /// Query the configured graph, as `buck2 cquery` does
+    #[command(after_help = "Example:\n  cfgraph cquery 'deps(//app:server)' -a '^deps$'")]
+    Cquery(query::Args),
+    /// Query the unconfigured graph, as `buck2 uquery` does
+    #[command(alias = "query", after_help = "Example:\n  cfgraph uquery 'rdeps(//..., //lib:log)'")]
+    Uquery(query::Args),
+    /// List configured targets, as `buck2 ctargets` does
+    #[command(after_help = "Example:\n  cfgraph ctargets //app:")]
+    Ctargets(targets::ConfiguredArgs),
+    /// List targets, as `buck2 targets` does
+    #[command(alias = "utargets", after_help = "Example:\n  cfgraph targets //app:server --show-output")]
+    Targets(targets::Args),
+    /// Inspect cells, buckconfig, configurations, modifiers, execution platforms and providers
+    #[command(subcommand, after_help = "Example:\n  cfgraph audit cell")]
+    Audit(audit::Command),
+    /// Print a completion script for a shell
+    #[command(after_help = "Example:\n  cfgraph completions bash")]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+    #[command(hide = true, aliases = ["test", "run", "install"], disable_help_flag = true)]
+    Build {
+        #[arg(allow_hyphen_values = true, trailing_var_arg = true)]
+        _rest: Vec<String>,
+    },
+}
+
+pub(crate) fn run(cli: &Cli) -> Outcome {
+    let global = &cli.global;
+    if let Some(text) = global.cell.iter().find(|text| !text.contains('='))
+        && !matches!(cli.command, Command::Audit(audit::Command::Config(_)))
+    {
+        return Err(Failure::usage(format!("--cell takes NAME=DIR, not `{text}`")));
+    }
+    match &cli.command {
+        Command::Configure(args) => with_project(global, args.json, |session| configure::run(session, args)),
+        Command::Cquery(args) => with_project(global, args.is_json(), |session| query::configured(session, args)),
+        Command::Uquery(args) => with_project(global, args.is_json(), |session| query::unconfigured(session, args)),
+        Command::Ctargets(args) => {
+            with_project(global, args.listing.json, |session| targets::configured(session, args))
+        }
+        Command::Targets(args) => {
+            with_project(global, args.listing.json, |session| targets::unconfigured(session, args))
+        }
+        Command::Audit(command) => with_project(global, command.is_json(), |session| audit::run(session, command)),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(*shell, &mut Cli::definition(), "cfgraph", &mut script);
+            std::io::stdout().write_all(&script)?;
+            Ok(Status::Success)
+        }
+        Command::Build { .. } => Err(Failure::usage(
+            "cfgraph does not build, test or run anything\n`cfgraph configure PATTERN` shows how Buck2 would configure the targets",
+        )),
+    }
+}

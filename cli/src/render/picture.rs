@@ -1,0 +1,182 @@
+//! Graphs as DOT and Mermaid. Nodes are coloured by configuration, and edges that change it are marked.
+
+use cfgraph_config::Configuration;
+use cfgraph_graph::EdgeKind;
+use cfgraph_query::Fields;
+use indexmap::IndexSet;
+
+use super::say;
+
+/// Light enough for black text, and told apart by most readers. The first is Buck2's own.
+const FILLS: [&str; 12] = [
+    "#DFECDF", "#CFE2F3", "#FCE5CD", "#E6D5F0", "#FFF2B3", "#F4CCCC", "#C9EFEA", "#E0E0E0", "#D9EAB0", "#F7D4EA",
+    "#C8CDF5", "#E8D3B9",
+];
+
+pub(crate) struct PictureNode {
+    /// As the query prints it.
+    pub id: String,
+    /// Without its configuration, which the colour shows.
+    pub title: String,
+    pub configuration: Option<Configuration>,
+    pub fields: Fields,
+    /// Positions among the nodes.
+    pub edges: Vec<(usize, EdgeKind)>,
+}
+
+/// How a kind of edge is drawn.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Mark {
+    name: &'static str,
+    colour: &'static str,
+    style: &'static str,
+    arrow: &'static str,
+}
+
+fn mark(kind: EdgeKind) -> Option<Mark> {
+    match kind {
+        EdgeKind::Target => None,
+        EdgeKind::Exec(_) => Some(Mark { name: "execution", colour: "#1F5FBF", style: "dashed", arrow: "-.->" }),
+        EdgeKind::Toolchain(_) => Some(Mark { name: "toolchain", colour: "#1B7F3B", style: "dotted", arrow: "-.->" }),
+        _ => Some(Mark { name: "transition", colour: "#C0392B", style: "bold", arrow: "==>" }),
+    }
+}
+
+fn caption(kind: EdgeKind) -> Option<cfgraph_config::Name> {
+    match kind {
+        EdgeKind::Split(_, marker) => Some(marker),
+        EdgeKind::Exec(group) | EdgeKind::Toolchain(group) => group,
+        _ => None,
+    }
+}
+
+/// The configurations and the marks that a picture uses.
+struct Legend {
+    configurations: IndexSet<Configuration>,
+    marks: IndexSet<Mark>,
+}
+
+impl Legend {
+    fn of(nodes: &[PictureNode]) -> Self {
+        let mut configurations: IndexSet<_> = nodes.iter().filter_map(|node| node.configuration).collect();
+        configurations.sort();
+        let mut marks: IndexSet<_> =
+            nodes.iter().flat_map(|node| &node.edges).filter_map(|&(_, kind)| mark(kind)).collect();
+        marks.sort_by_key(|mark| mark.name);
+        Self { configurations, marks }
+    }
+
+    fn index(&self, configuration: Option<Configuration>) -> usize {
+        configuration.and_then(|configuration| self.configurations.get_index_of(&configuration)).unwrap_or(0)
+    }
+
+    /// Where colours repeat, a number tells the configurations apart.
+    fn numbered(&self, text: &str, index: usize) -> String {
+        if self.configurations.len() > FILLS.len() { format!("{text} [{}]", index + 1) } else { text.to_owned() }
+    }
+}
+
+fn dot_quote(text: &str) -> String {
+    format!("\"{}\"", text.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n"))
+}
+
+/// Labels read `&name;` as a character.
+fn dot_label(text: &str) -> String {
+    dot_quote(&text.replace('&', "&amp;"))
+}
+
+/// With `compact`, nodes are numbered. An unconfigured graph is written as Buck2 writes it.
+pub(crate) fn dot(nodes: &[PictureNode], compact: bool) -> String {
+    let legend = Legend::of(nodes);
+    let name = |at: usize| if compact { (at + 1).to_string() } else { dot_quote(&nodes[at].id) };
+    let mut text = "digraph result_graph {\n".to_owned();
+    if !legend.configurations.is_empty() {
+        say!(
+            text,
+            "  graph [rankdir=LR,fontname=Helvetica];\n  node [shape=box,fontname=Helvetica];\n  edge [fontname=Helvetica];"
+        );
+    }
+    for (at, node) in nodes.iter().enumerate() {
+        let index = legend.index(node.configuration);
+        let mut attributes = vec![format!("style=filled,color=\"{}\"", FILLS[index % FILLS.len()])];
+        if compact || node.configuration.is_some() {
+            attributes.push(format!("label={}", dot_label(&legend.numbered(&node.title, index))));
+        }
+        for (key, value) in &node.fields {
+            let key = key.replace(|c: char| !c.is_ascii_alphanumeric(), "_");
+            attributes.push(format!(
+                "buck_{key}={}",
+                dot_quote(&value.as_str().map_or_else(|| value.to_string(), str::to_owned))
+            ));
+        }
+        say!(text, "  {} [{}];", name(at), attributes.join(","));
+        for &(to, kind) in &node.edges {
+            let label = caption(kind).map(|caption| format!(",label={}", dot_label(&caption))).unwrap_or_default();
+            let style = mark(kind).map(|mark| format!(" [style={},color=\"{}\"{label}]", mark.style, mark.colour));
+            say!(text, "  {} -> {}{};", name(at), name(to), style.unwrap_or_default());
+        }
+    }
+    if !legend.configurations.is_empty() {
+        let html =
+            |text: &str| text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace(']', "&#93;");
+        // As the graph's own label, the legend adds no node.
+        say!(text, "  label=<<table border=\"0\" cellspacing=\"3\">");
+        for (index, configuration) in legend.configurations.iter().enumerate() {
+            let title = html(&legend.numbered(&configuration.to_string(), index));
+            say!(text, "    <tr><td bgcolor=\"{}\" align=\"left\">{title}</td></tr>", FILLS[index % FILLS.len()]);
+        }
+        for Mark { name, colour, style, .. } in &legend.marks {
+            say!(text, "    <tr><td align=\"left\"><font color=\"{colour}\">{style} arrow: {name}</font></td></tr>");
+        }
+        say!(text, "  </table>>;");
+    }
+    text + "}\n"
+}
+
+fn mermaid_quote(text: &str) -> String {
+    let escape = |c: char| {
+        if c.is_alphanumeric() || " /:.-_".contains(c) { c.to_string() } else { format!("#{};", u32::from(c)) }
+    };
+    format!("\"{}\"", text.chars().map(escape).collect::<String>())
+}
+
+pub(crate) fn mermaid(nodes: &[PictureNode]) -> String {
+    let legend = Legend::of(nodes);
+    let mut text = "flowchart LR\n".to_owned();
+    let mut links: Vec<Option<Mark>> = Vec::new();
+    for (at, node) in nodes.iter().enumerate() {
+        let index = legend.index(node.configuration);
+        say!(text, "  n{at}[{}]:::c{index}", mermaid_quote(&legend.numbered(&node.title, index)));
+    }
+    for (at, &(to, kind)) in
+        nodes.iter().enumerate().flat_map(|(at, node)| node.edges.iter().map(move |edge| (at, edge)))
+    {
+        let label = caption(kind).map(|caption| format!("|{}|", mermaid_quote(&caption))).unwrap_or_default();
+        say!(text, "  n{at} {}{label} n{to}", mark(kind).map_or("-->", |mark| mark.arrow));
+        links.push(mark(kind));
+    }
+    if !legend.configurations.is_empty() {
+        say!(text, "  subgraph legend");
+        for (index, configuration) in legend.configurations.iter().enumerate() {
+            say!(
+                text,
+                "    k{index}[{}]:::c{index}",
+                mermaid_quote(&legend.numbered(&configuration.to_string(), index))
+            );
+        }
+        for (index, &mark) in legend.marks.iter().enumerate() {
+            say!(text, "    from{index}((\" \")) {}|{}| to{index}((\" \"))", mark.arrow, mark.name);
+            links.push(Some(mark));
+        }
+        say!(text, "  end");
+    }
+    for index in 0..legend.configurations.len().max(1) {
+        say!(text, "  classDef c{index} fill:{},stroke:none,color:#000", FILLS[index % FILLS.len()]);
+    }
+    for &mark in &legend.marks {
+        let positions: Vec<String> =
+            (0..links.len()).filter(|&at| links[at] == Some(mark)).map(|at| at.to_string()).collect();
+        say!(text, "  linkStyle {} stroke:{}", positions.join(","), mark.colour);
+    }
+    text
+}

@@ -1,0 +1,231 @@
+//! One run of a command on a project: its streams, its phases, and how it ends.
+
+use std::io::{self, BufWriter, Write};
+use std::sync::Mutex;
+use std::time::{Duration, Instant};
+
+use cfgraph_graph::{Cause, Error, Request};
+use cfgraph_query::{Fault, Graph, Selection};
+use cfgraph_starlark::Project;
+
+use crate::Outcome;
+use crate::args::{Configuring, Global, Patterns};
+use crate::render::{self, diagnostic, progress::Progress};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Status {
+    Success = 0,
+    /// A check or comparison found something.
+    Found = 1,
+    Usage = 2,
+    Fault = 3,
+}
+
+pub(crate) enum Failure {
+    Project(Error),
+    Arguments(clap::Error),
+    Output(io::Error),
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        Self::Project(error)
+    }
+}
+
+impl From<clap::Error> for Failure {
+    fn from(error: clap::Error) -> Self {
+        Self::Arguments(error)
+    }
+}
+
+impl From<io::Error> for Failure {
+    fn from(error: io::Error) -> Self {
+        Self::Output(error)
+    }
+}
+
+impl Failure {
+    pub fn usage(message: impl Into<String>) -> Self {
+        Self::Project(Error::usage(message))
+    }
+
+    /// Tells the user. `project` supplies the source lines.
+    pub fn report(self, project: Option<&Project>, json: bool) -> Status {
+        let error = match self {
+            // The reader has all that it wanted.
+            Self::Output(error) if error.kind() == io::ErrorKind::BrokenPipe => return Status::Success,
+            Self::Output(error) => Error::input(format!("cannot write the result: {error}")),
+            Self::Arguments(error) if json && error.use_stderr() => {
+                Error::usage(error.to_string().trim_start_matches("error: ").trim())
+            }
+            Self::Arguments(error) => {
+                // With no stream left there is nobody to tell.
+                let _ = error.print();
+                return if error.use_stderr() { Status::Usage } else { Status::Success };
+            }
+            Self::Project(error) => error,
+        };
+        render::tell(&if json {
+            format!("{:#}\n", serde_json::json!({"error": error}))
+        } else {
+            diagnostic::error(&error, project)
+        });
+        if let Cause::Usage { .. } = error.cause() { Status::Usage } else { Status::Fault }
+    }
+}
+
+pub(crate) struct Session<'a> {
+    pub project: &'a Project,
+    pub global: &'a Global,
+    pub json: bool,
+    progress: Progress,
+    phases: Mutex<(Instant, Vec<(&'static str, Duration)>)>,
+}
+
+/// Opens the project and runs `command` on it. Its failure is reported here, where the sources are at hand.
+pub(crate) fn with_project(global: &Global, json: bool, command: impl FnOnce(&Session<'_>) -> Outcome) -> Outcome {
+    let started = Instant::now();
+    let project = match Project::open_with(&global.folder, global.options()) {
+        // Freeing a large graph takes time, and the process is about to end.
+        Ok(project) => &*Box::leak(Box::new(project)),
+        Err(error) => return Ok(Failure::from(error).report(None, json)),
+    };
+    let session = Session {
+        project,
+        global,
+        json,
+        progress: Progress::start(project),
+        phases: Mutex::new((started, Vec::new())),
+    };
+    session.end_phase("open");
+    let result = command(&session);
+    session.end_phase("print");
+    session.progress.stop();
+    // Under --json, standard error holds the error and nothing else.
+    if result.is_ok() || !json {
+        for (file, text) in project.messages() {
+            render::tell(&format!("{file}: {}\n", render::printable(&text)));
+        }
+        for (location, text) in project.warnings() {
+            render::tell(&diagnostic::warning(&text, location, project));
+        }
+    }
+    let status = result.unwrap_or_else(|failure| failure.report(Some(project), json));
+    let phases = session.phases.into_inner().map(|(_, phases)| phases).unwrap_or_default();
+    render::stats::report(project, global, &phases)?;
+    Ok(status)
+}
+
+impl<'a> Session<'a> {
+    pub fn graph(&self) -> Graph<'a> {
+        self.project.graph()
+    }
+
+    /// Gives the time since the last phase ended to the phase `name`.
+    pub fn end_phase(&self, name: &'static str) {
+        if let Ok(mut guard) = self.phases.lock() {
+            let spent = std::mem::replace(&mut guard.0, Instant::now()).elapsed();
+            match guard.1.iter_mut().find(|(known, _)| *known == name) {
+                Some((_, total)) => *total += spent,
+                None => guard.1.push((name, spent)),
+            }
+        }
+    }
+
+    /// Under `--stats`, loads the packages of `patterns` now, so that loading is timed apart from what follows.
+    pub fn load(&self, patterns: &[impl AsRef<str>], request: &Request) {
+        if self.global.stats {
+            self.graph().expand(patterns, request);
+            self.end_phase("load");
+        }
+    }
+
+    pub fn request(&self, flags: &Configuring) -> Result<Request, Error> {
+        request(self.project, flags)
+    }
+
+    /// One request for each of `platforms`, or the usual one if there are none.
+    pub fn requests(&self, flags: &Configuring, platforms: &[String]) -> Result<Vec<Request>, Error> {
+        if platforms.is_empty() {
+            return Ok(vec![self.request(flags)?]);
+        }
+        if flags.target_platforms.is_some() {
+            return Err(Error::usage("give --platforms or --target-platforms, not both"));
+        }
+        platforms
+            .iter()
+            .map(|platform| self.request(&Configuring { target_platforms: Some(platform.clone()), ..flags.clone() }))
+            .collect()
+    }
+
+    pub fn select_with(&self, patterns: &[String], request: &Request) -> Selection<'a> {
+        self.load(patterns, request);
+        let selection = self.graph().configure(patterns, request);
+        self.end_phase("configure");
+        selection
+    }
+
+    /// Configures the targets of a command that skips incompatible ones. The status is that of its faults.
+    pub fn select(&self, args: &Patterns) -> Result<(Selection<'a>, Status), Failure> {
+        let selection = self.select_with(&args.patterns, &self.request(&args.configuring)?);
+        let status = self.settle(args.keep_going, selection.check(), || selection.faults())?;
+        self.tell(&render::skipped::summary(selection.skipped()));
+        Ok((selection, status))
+    }
+
+    /// Stops at the `first` fault or, under `--keep-going`, reports them `all` and goes on.
+    pub fn settle(&self, keep_going: bool, first: Result<(), Error>, all: impl FnOnce() -> Vec<Fault>) -> Outcome {
+        let Err(first) = first else { return Ok(Status::Success) };
+        if !keep_going {
+            return Err(first.into());
+        }
+        let faults = all();
+        if let Some(fault) = faults.iter().find(|fault| matches!(fault.error.cause(), Cause::Usage { .. })) {
+            return Err(fault.error.clone().into());
+        }
+        self.tell(&if self.json {
+            format!("{:#}\n", serde_json::json!({"errors": faults}))
+        } else {
+            diagnostic::faults(&faults, self.project)
+        });
+        Ok(Status::Fault)
+    }
+
+    /// Writes to standard error.
+    pub fn tell(&self, text: &str) {
+        if !text.is_empty() {
+            self.progress.stop();
+            render::tell(text);
+        }
+    }
+
+    /// Writes the result to standard output.
+    pub fn print(&self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Failure> {
+        self.end_phase("answer");
+        self.progress.stop();
+        let mut out = BufWriter::with_capacity(1 << 16, io::stdout().lock());
+        write(&mut out)?;
+        Ok(out.flush()?)
+    }
+
+    pub fn print_json(&self, value: &impl serde::Serialize) -> Result<(), Failure> {
+        self.print(|out| {
+            serde_json::to_writer_pretty(&mut *out, value)?;
+            writeln!(out)
+        })
+    }
+
+    /// Writes text for people, in which a project's own words cannot steer the terminal.
+    pub fn print_text(&self, text: &str) -> Result<(), Failure> {
+        self.print(|out| out.write_all(render::printable(text).as_bytes()))
+    }
+}
+
+pub(crate) fn request(project: &Project, flags: &Configuring) -> Result<Request, Error> {
+    let mut request = project.request(flags.target_platforms.as_deref(), &flags.modifier)?;
+    for setting in &flags.unset {
+        request.unset.push(project.engine().setting(project.label(setting)?)?.label);
+    }
+    Ok(request)
+}

@@ -1,0 +1,239 @@
+//! Process-wide interning: equal values get the same 32-bit handle.
+//!
+//! Interned values are never freed. That is what lets a handle be `Copy` and its value `'static`.
+
+use std::cmp::Ordering;
+use std::fmt;
+use std::hash::{BuildHasher, Hash, Hasher};
+use std::marker::PhantomData;
+use std::num::NonZeroU32;
+use std::ops::Deref;
+
+use allocative::{Allocative, Visitor};
+use hashbrown::HashTable;
+use parking_lot::RwLock;
+use rustc_hash::FxBuildHasher;
+
+const SHARDS: usize = 256;
+
+/// A type with an [`Interner`] of its own. [`internable!`](crate::internable) implements it.
+pub trait Intern: Sized + Send + Sync + 'static {
+    /// The one table that holds this type's values.
+    fn interner() -> &'static Interner<Self>;
+}
+
+/// Implements [`Intern`] for a type.
+#[macro_export]
+macro_rules! internable {
+    ($type:ty) => {
+        impl $crate::Intern for $type {
+            fn interner() -> &'static $crate::Interner<Self> {
+                static INTERNER: $crate::Interner<$type> = $crate::Interner::new();
+                &INTERNER
+            }
+        }
+    };
+}
+
+/// Hashes and handles. Aligned so that threads on neighbouring shards do not share a cache line.
+#[repr(align(64))]
+struct Shard(RwLock<HashTable<(u32, NonZeroU32)>>);
+
+/// The table behind [`Interned`].
+pub struct Interner<T> {
+    values: boxcar::Vec<T>,
+    shards: [Shard; SHARDS],
+}
+
+impl<T> Interner<T> {
+    /// An empty table.
+    #[allow(clippy::new_without_default, reason = "only ever initialises a static")]
+    pub const fn new() -> Self {
+        Self { values: boxcar::Vec::new(), shards: [const { Shard(RwLock::new(HashTable::new())) }; SHARDS] }
+    }
+
+    fn get(&self, handle: NonZeroU32) -> &T {
+        &self.values[handle.get() as usize - 1]
+    }
+}
+
+/// A handle to an interned `T`. Equality and hashing use the handle; ordering uses the value.
+pub struct Interned<T>(NonZeroU32, PhantomData<fn() -> T>);
+
+impl<T: Intern> Interned<T> {
+    /// Interns `value`.
+    pub fn new(value: T) -> Self
+    where
+        T: Hash + Eq,
+    {
+        let hash = FxBuildHasher.hash_one(&value);
+        Self::find_or_insert(hash, value, |value, known| value == known, |value| value)
+    }
+
+    /// Interns by a borrowed `key`, and builds the value only if it is new.
+    /// One type must always be interned with the same kind of key.
+    pub fn by_key<K: Hash>(key: K, same: impl Fn(&K, &T) -> bool, build: impl FnOnce(K) -> T) -> Self {
+        Self::find_or_insert(FxBuildHasher.hash_one(&key), key, same, build)
+    }
+
+    fn find_or_insert<K>(hash: u64, key: K, same: impl Fn(&K, &T) -> bool, build: impl FnOnce(K) -> T) -> Self {
+        let interner = T::interner();
+        let shard = &interner.shards[(hash >> 40) as usize % SHARDS].0;
+        let short = hash as u32;
+        let spread = |short: u32| u64::from(short) << 32 | u64::from(short);
+        let is_key = |&(known, handle): &(u32, NonZeroU32)| known == short && same(&key, interner.get(handle));
+        if let Some(&(_, handle)) = shard.read().find(spread(short), is_key) {
+            return Self(handle, PhantomData);
+        }
+        let mut table = shard.write();
+        if let Some(&(_, handle)) = table.find(spread(short), is_key) {
+            return Self(handle, PhantomData);
+        }
+        // Memory runs out long before four billion values do.
+        let handle = NonZeroU32::MIN.saturating_add(interner.values.push(build(key)) as u32);
+        table.insert_unique(spread(short), (short, handle), |&(known, _)| spread(known));
+        Self(handle, PhantomData)
+    }
+
+    /// The value, which lives as long as the process.
+    pub fn get(self) -> &'static T {
+        T::interner().get(self.0)
+    }
+}
+
+impl<T: Intern> Deref for Interned<T> {
+    type Target = T;
+    fn deref(&self) -> &T {
+        self.get()
+    }
+}
+
+impl<T> Clone for Interned<T> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<T> Copy for Interned<T> {}
+
+impl<T> PartialEq for Interned<T> {
+    fn eq(&self, other: &Self) -> bool {
+        self.0 == other.0
+    }
+}
+
+impl<T> Eq for Interned<T> {}
+
+impl<T> Hash for Interned<T> {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.0.hash(state);
+    }
+}
+
+// Handles depend on which thread came first, so they must never decide an order.
+impl<T: Intern + Ord> Ord for Interned<T> {
+    fn cmp(&self, other: &Self) -> Ordering {
+        if self == other { Ordering::Equal } else { self.get().cmp(other.get()) }
+    }
+}
+
+impl<T: Intern + Ord> PartialOrd for Interned<T> {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl<T: Intern + fmt::Debug> fmt::Debug for Interned<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.get().fmt(f)
+    }
+}
+
+impl<T: Intern + Allocative> Allocative for Interned<T> {
+    fn visit<'a, 'b: 'a>(&self, visitor: &'a mut Visitor<'b>) {
+        let mut visitor = visitor.enter_self_sized::<Self>();
+        let address = std::ptr::from_ref(self.get()).cast::<()>();
+        if let Some(mut shared) = visitor.enter_shared(allocative::Key::new("interned"), size_of::<Self>(), address) {
+            self.get().visit(&mut shared);
+            shared.exit();
+        }
+        visitor.exit();
+    }
+}
+
+#[derive(PartialEq, Eq, PartialOrd, Ord, Allocative)]
+struct Text(Box<str>);
+internable!(Text);
+
+/// An interned string.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Allocative)]
+pub struct Name(Interned<Text>);
+
+impl Name {
+    /// Interns `text`.
+    pub fn new(text: &str) -> Self {
+        Self(Interned::by_key(text, |text, known: &Text| **text == *known.0, |text| Text(text.into())))
+    }
+
+    /// The text.
+    pub fn as_str(self) -> &'static str {
+        &self.0.get().0
+    }
+}
+
+impl From<&str> for Name {
+    fn from(text: &str) -> Self {
+        Self::new(text)
+    }
+}
+
+impl Deref for Name {
+    type Target = str;
+    fn deref(&self) -> &str {
+        self.as_str()
+    }
+}
+
+impl fmt::Display for Name {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self)
+    }
+}
+
+/// Gives types that print well a `Debug` and a `Serialize` that print the same.
+macro_rules! as_text {
+    ($($type:ty),*) => {$(
+        impl std::fmt::Debug for $type {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                std::fmt::Display::fmt(self, f)
+            }
+        }
+
+        impl serde::Serialize for $type {
+            fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                serializer.collect_str(self)
+            }
+        }
+    )*};
+}
+pub(crate) use as_text;
+
+as_text!(Name);
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn threads_agree_on_handles() {
+        let intern = || (0..2000).map(|index| Name::new(&format!("shared-{index}"))).collect::<Vec<_>>();
+        let other = std::thread::spawn(intern);
+        assert_eq!(intern(), other.join().unwrap());
+    }
+
+    #[test]
+    fn order_follows_the_text_not_the_handle() {
+        let (late, early) = (Name::new("order-z"), Name::new("order-a"));
+        assert!(early < late);
+    }
+}

@@ -1,0 +1,91 @@
+//! What configuration targets mean, which their analysis tells.
+
+use std::sync::Arc;
+
+use cfgraph_config::{Cell, Configuration, ConfiguredLabel, Interned, ProvidersLabel};
+use cfgraph_select::Matches;
+use rustc_hash::FxHashMap;
+
+use super::driver::{Job, Run};
+use crate::target::Keys;
+use crate::{Analysis, Cause, Error, Hop, Providers, Target};
+
+pub(super) fn lacks(label: ProvidersLabel, role: &'static str, provider: &'static str) -> Error {
+    Cause::MissingProvider { label, role, provider }.into()
+}
+
+impl<'e> Run<'e> {
+    pub async fn analysis(&self, label: ConfiguredLabel) -> Result<&'e Providers, Error> {
+        self.result(Job::Analyze(label), || self.engine.analyses.get(&label)).await.as_ref().map_err(Clone::clone)
+    }
+
+    pub async fn analyze(&self, label: ConfiguredLabel) -> Result<Providers, Error> {
+        let node = self.engine.outcome(&Ok(self.node_id(label).await)).require()?;
+        let via = |error: Error| error.via(Hop::configured(label, Some(node.target().location())));
+        if let Some(actual) = node.forwards_to() {
+            return self.analysis(actual.label()).await.cloned().map_err(via);
+        }
+        let mut deps = FxHashMap::default();
+        for (_, dep) in node.deps() {
+            deps.insert(dep.label(), self.analysis(dep.label()).await.map_err(via)?);
+        }
+        self.engine.source.analyze(&Analysis { node, deps }).map_err(via)
+    }
+
+    /// What `label` provides when analysed under `<unbound>`.
+    pub async fn providers(&self, label: ProvidersLabel) -> Result<&'e Providers, Error> {
+        self.analysis(ConfiguredLabel::new(label.target(), Configuration::unbound())).await?.subtarget(label)
+    }
+
+    pub async fn all_providers(
+        &self,
+        labels: impl Iterator<Item = ProvidersLabel>,
+    ) -> Result<Vec<&'e Providers>, Error> {
+        let mut all = Vec::new();
+        for label in labels {
+            all.push(self.providers(label).await?);
+        }
+        Ok(all)
+    }
+
+    pub async fn platform(&self, label: ProvidersLabel) -> Result<Configuration, Error> {
+        self.providers(label).await?.platform.clone().ok_or_else(|| lacks(label, "a platform", "PlatformInfo"))?
+    }
+
+    pub async fn matches(
+        &self,
+        keys: Interned<Keys>,
+        configuration: Configuration,
+        cell: Cell,
+    ) -> Result<&'e Arc<Matches>, Error> {
+        let key = (keys, configuration, cell);
+        let result = match self.engine.matches.get(&key) {
+            Some(result) => result,
+            None => self.engine.matches.insert(key, Box::pin(self.test(&keys.0, configuration, cell)).await),
+        };
+        result.as_ref().map_err(Clone::clone)
+    }
+
+    /// As in Buck2, every key of every branch is tested, whether or not a select comes to need it.
+    pub async fn target_matches(
+        &self,
+        target: &Target,
+        configuration: Configuration,
+    ) -> Result<&'e Arc<Matches>, Error> {
+        self.matches(target.requirements.conditions, configuration, target.label().cell()).await
+    }
+
+    async fn test(
+        &self,
+        keys: &[ProvidersLabel],
+        configuration: Configuration,
+        cell: Cell,
+    ) -> Result<Arc<Matches>, Error> {
+        let mut conditions = Vec::with_capacity(keys.len());
+        for &key in keys {
+            let condition = self.providers(key).await?.condition;
+            conditions.push((key, condition.ok_or_else(|| lacks(key, "a condition", "ConfigurationInfo"))?));
+        }
+        Ok(Arc::new(Matches::new(conditions, configuration, |key| self.engine.source.buckconfig(cell, key))?))
+    }
+}

@@ -1,0 +1,389 @@
+//! The engine: memoised, parallel configuration of targets.
+
+mod configure;
+mod driver;
+mod exec;
+mod facts;
+mod plugins;
+mod table;
+mod top;
+mod transition;
+
+use std::collections::VecDeque;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
+
+use allocative::Allocative;
+use cfgraph_config::{Cell, Configuration, ConfiguredLabel, Interned, Label, Location, Name, ProvidersLabel, Setting};
+use cfgraph_exec::{Choice, Executor, Registry};
+use cfgraph_select::Matches;
+use dashmap::DashSet;
+use rustc_hash::{FxBuildHasher, FxHashSet};
+
+use self::driver::{Job, Run};
+use self::table::Table;
+use crate::node::NodeData;
+use crate::target::Keys;
+use crate::{
+    Cause, ConstructorInput, DynTransition, Error, Hop, Incompatible, Node, NodeId, Providers, Root, Source, Start,
+    Target, TransitionRef, Unsuitable,
+};
+
+/// What became of a target in a configuration.
+#[derive(Debug, Clone)]
+pub enum Outcome<'e> {
+    /// It is in the graph.
+    Configured(Node<'e>),
+    /// It or one of its deps does not suit the configuration.
+    Incompatible(Incompatible),
+    /// It or one of its deps is broken.
+    Failed(Error),
+}
+
+impl<'e> Outcome<'e> {
+    /// The node, if there is one.
+    pub fn node(&self) -> Option<Node<'e>> {
+        if let Self::Configured(node) = self { Some(*node) } else { None }
+    }
+
+    /// The node; being incompatible is an error.
+    pub fn require(self) -> Result<Node<'e>, Error> {
+        match self {
+            Self::Configured(node) => Ok(node),
+            Self::Incompatible(incompatible) => Err(incompatible.into()),
+            Self::Failed(error) => Err(error),
+        }
+    }
+}
+
+/// Everything that is wrong directly below one node.
+#[derive(Debug, Clone)]
+struct Failure {
+    first: Error,
+    /// Faults that belong to no failed dep.
+    own: Vec<Error>,
+    deps: Vec<NodeId>,
+}
+
+/// Why there is no node. Boxed, so that nodes stay small.
+#[derive(Debug, Clone)]
+enum Stop {
+    Incompatible(Box<Incompatible>),
+    Failed(Box<Failure>),
+}
+
+impl Stop {
+    fn via(self, hop: Hop) -> Self {
+        match self {
+            Self::Incompatible(incompatible) => incompatible.via(hop).into(),
+            Self::Failed(failure) => {
+                let Failure { first, own, deps } = *failure;
+                let own = own.into_iter().map(|error| error.via(hop)).collect();
+                Self::Failed(Box::new(Failure { first: first.via(hop), own, deps }))
+            }
+        }
+    }
+
+    fn into_error(self) -> Error {
+        match self {
+            Self::Incompatible(incompatible) => (*incompatible).into(),
+            Self::Failed(failure) => failure.first,
+        }
+    }
+
+    fn outcome<'e>(&self) -> Outcome<'e> {
+        match self {
+            Self::Incompatible(incompatible) => Outcome::Incompatible((**incompatible).clone()),
+            Self::Failed(failure) => Outcome::Failed(failure.first.clone()),
+        }
+    }
+}
+
+impl From<Error> for Stop {
+    fn from(error: Error) -> Self {
+        Self::Failed(Box::new(Failure { first: error.clone(), own: vec![error], deps: Vec::new() }))
+    }
+}
+
+impl From<Cause> for Stop {
+    fn from(cause: Cause) -> Self {
+        Error::from(cause).into()
+    }
+}
+
+impl From<Incompatible> for Stop {
+    fn from(incompatible: Incompatible) -> Self {
+        Self::Incompatible(Box::new(incompatible))
+    }
+}
+
+/// How much an engine has computed.
+#[derive(Debug, Clone, Copy, serde::Serialize)]
+#[non_exhaustive]
+pub struct Counts {
+    /// Targets tried in some configuration, whatever the outcome.
+    pub nodes: usize,
+    /// Nodes analysed.
+    pub analyses: usize,
+    /// Distinct inputs to transitions.
+    pub transitions: usize,
+    /// Distinct choices of an execution platform.
+    pub exec_choices: usize,
+}
+
+/// Configures the targets of a [`Source`], and remembers every result.
+///
+/// Results never depend on the number of threads. [`configure_all`](Self::configure_all) uses rayon's current pool.
+pub struct Engine {
+    source: Arc<dyn Source>,
+    max_configurations: usize,
+    nodes: Table<ConfiguredLabel, Result<NodeData, Stop>>,
+    analyses: Table<ConfiguredLabel, Result<Providers, Error>>,
+    matches: Table<(Interned<Keys>, Configuration, Cell), Result<Arc<Matches>, Error>>,
+    functions: Table<TransitionRef, Result<Arc<DynTransition>, Error>>,
+    transitions: Table<transition::Input, OnceLock<Result<transition::Results, Error>>>,
+    registry: OnceLock<Result<Option<Registry>, Error>>,
+    choices: Table<exec::Needs, Result<Arc<Choice<Unsuitable>>, Stop>>,
+    fits: Table<ConfiguredLabel, Result<Option<Unsuitable>, Stop>>,
+    layered: Table<top::Layers, Result<top::Layered, Error>>,
+    constructed: Table<ConstructorInput, Result<Configuration, Error>>,
+    legacy: Arc<Choice<Unsuitable>>,
+    unspecified: Arc<Choice<Unsuitable>>,
+    /// Jobs known to lead to a cycle.
+    cyclic: DashSet<Job, FxBuildHasher>,
+    any_cyclic: AtomicBool,
+    transitioned: DashSet<Configuration, FxBuildHasher>,
+    /// Set once transitions pass their limit. From then on it is the answer to everything.
+    overflow: OnceLock<Error>,
+}
+
+impl Engine {
+    /// How many configurations transitions may make, unless [told otherwise](Self::with_max_configurations).
+    pub const MAX_CONFIGURATIONS: usize = 2_000;
+
+    /// An engine that has computed nothing yet.
+    pub fn new(source: Arc<dyn Source>) -> Self {
+        Self {
+            source,
+            max_configurations: Self::MAX_CONFIGURATIONS,
+            nodes: Table::default(),
+            analyses: Table::default(),
+            matches: Table::default(),
+            functions: Table::default(),
+            transitions: Table::default(),
+            registry: OnceLock::new(),
+            choices: Table::default(),
+            fits: Table::default(),
+            layered: Table::default(),
+            constructed: Table::default(),
+            legacy: Arc::new(Executor::Legacy.into()),
+            unspecified: Arc::new(Executor::Unspecified.into()),
+            cyclic: DashSet::default(),
+            any_cyclic: AtomicBool::new(false),
+            transitioned: DashSet::default(),
+            overflow: OnceLock::new(),
+        }
+    }
+
+    /// Sets how many configurations transitions may make before they count as endless.
+    #[must_use]
+    pub fn with_max_configurations(self, max_configurations: usize) -> Self {
+        Self { max_configurations, ..self }
+    }
+
+    /// An engine over the same source that has computed nothing, so that its memory can be given back.
+    #[must_use]
+    pub fn fresh(&self) -> Self {
+        Self::new(self.source.clone()).with_max_configurations(self.max_configurations)
+    }
+
+    /// Where its targets come from.
+    pub fn source(&self) -> &dyn Source {
+        &*self.source
+    }
+
+    /// Where `label` is defined, if it loads.
+    pub fn location(&self, label: Label) -> Option<Location> {
+        self.source.target(label).ok().map(|target| target.location())
+    }
+
+    /// The node with this number.
+    pub fn node(&self, id: NodeId) -> Option<Node<'_>> {
+        Some(Node { engine: self, id, data: self.nodes.try_at(id.0)?.as_ref().ok()? })
+    }
+
+    /// How much it has computed so far.
+    pub fn counts(&self) -> Counts {
+        Counts {
+            nodes: self.nodes.len(),
+            analyses: self.analyses.len(),
+            transitions: self.transitions.len(),
+            exec_choices: self.choices.len(),
+        }
+    }
+
+    fn alone<'e, T>(&'e self, work: impl AsyncFnOnce(&Run<'e>) -> Result<T, Error>) -> Result<T, Error> {
+        let run = Run::alone(self);
+        match (run.drive(work(&run)), self.overflow.get()) {
+            (Some(result), None) => result,
+            (_, overflow) => Err(overflow.cloned().unwrap_or_else(|| Error::input("the engine stalled"))),
+        }
+    }
+
+    fn outcome(&self, result: &Result<NodeId, Stop>) -> Outcome<'_> {
+        if let Some(overflow) = self.overflow.get() {
+            return Outcome::Failed(overflow.clone());
+        }
+        match result {
+            Ok(id) => match self.nodes.at(id.0) {
+                Ok(data) => Outcome::Configured(Node { engine: self, id: *id, data }),
+                Err(stop) => stop.outcome(),
+            },
+            Err(stop) => stop.outcome(),
+        }
+    }
+
+    fn root_alone(&self, root: &Root) -> Result<NodeId, Stop> {
+        self.alone(async |run| Ok(run.root(root).await))?
+    }
+
+    /// Configures a target in a given configuration, as a dep would be.
+    pub fn configure_in(&self, label: ConfiguredLabel) -> Outcome<'_> {
+        self.outcome(&self.alone(async |run| Ok(run.node_id(label).await)).map_err(Stop::from))
+    }
+
+    /// Configures a top-level target.
+    pub fn configure(&self, root: &Root) -> Outcome<'_> {
+        self.outcome(&self.root_alone(root))
+    }
+
+    /// Configures top-level targets in parallel, and gives their outcomes in order.
+    pub fn configure_all(&self, roots: &[Root]) -> Vec<Outcome<'_>> {
+        let results: Vec<OnceLock<Result<NodeId, Stop>>> = roots.iter().map(|_| OnceLock::new()).collect();
+        let threads = rayon::current_num_threads();
+        let batch = (roots.len() / (threads * 16)).clamp(1, 256);
+        let next = AtomicUsize::new(0);
+        let attempt = |run: &Run<'_>, at: usize| {
+            if results[at].get().is_none()
+                && let Some(result) = run.drive(run.root(&roots[at]))
+            {
+                results[at].get_or_init(|| result);
+            }
+        };
+        rayon::broadcast(|thread| {
+            let run = Run::racing(self, false);
+            let starts = std::iter::repeat_with(|| next.fetch_add(batch, Ordering::Relaxed));
+            for start in starts.take_while(|&start| start < roots.len()) {
+                (start..roots.len().min(start + batch)).for_each(|at| attempt(&run, at));
+            }
+            // With few roots, idle threads help by walking the unfinished ones from the other side.
+            if thread.num_threads() > 1 {
+                let run = Run::racing(self, true);
+                (0..roots.len()).rev().take(threads * batch).for_each(|at| attempt(&run, at));
+            }
+        });
+        let finished = results
+            .into_iter()
+            .zip(roots)
+            .map(|(result, root)| result.into_inner().unwrap_or_else(|| self.root_alone(root)));
+        finished.collect::<Vec<_>>().iter().map(|result| self.outcome(result)).collect()
+    }
+
+    /// Every fault at or below those of `roots` that fail, each with a shortest chain from one of them.
+    /// An [`Outcome`] has only the first.
+    pub fn faults(&self, roots: &[Root]) -> Vec<Error> {
+        let mut faults = Vec::new();
+        let mut seen = FxHashSet::default();
+        // Each entry is a hop and the entry of the hop above it.
+        let mut hops: Vec<(Hop, Option<usize>)> = Vec::new();
+        let mut queue = VecDeque::new();
+        for root in roots {
+            match self.root_alone(root) {
+                Ok(id) => queue.extend(seen.insert(id).then_some((id, None))),
+                Err(Stop::Failed(failure)) => faults.push(failure.first),
+                Err(Stop::Incompatible(_)) => {}
+            }
+        }
+        while let Some((id, above)) = queue.pop_front() {
+            let Err(Stop::Failed(failure)) = self.nodes.at(id.0) else { continue };
+            let chain = || std::iter::successors(above, |&at: &usize| hops[at].1).map(|at| hops[at].0);
+            faults.extend(failure.own.iter().map(|error| chain().fold(error.clone(), Error::via)));
+            let here = failure.first.chain().next().map(|hop| {
+                hops.push((hop, above));
+                hops.len() - 1
+            });
+            queue.extend(failure.deps.iter().filter(|&&dep| seen.insert(dep)).map(|&dep| (dep, here)));
+        }
+        faults
+    }
+
+    /// How a top-level target gets its configuration.
+    pub fn start(&self, root: &Root) -> Result<Start, Error> {
+        let target = self.source.target(root.label)?;
+        let hop = Hop::new(root.label, Some(target.location()));
+        self.alone(async |run| run.start_of(&target, &root.request, true).await).map_err(|error| error.via(hop))
+    }
+
+    /// Which of `keys` hold in `configuration`, for a target of `cell`.
+    pub fn matches(
+        &self,
+        keys: &[ProvidersLabel],
+        configuration: Configuration,
+        cell: Cell,
+    ) -> Result<Arc<Matches>, Error> {
+        self.alone(async |run| run.matches(Interned::new(Keys(keys.to_vec())), configuration, cell).await.cloned())
+    }
+
+    /// What the configuration target `label` provides.
+    pub fn providers(&self, label: ProvidersLabel) -> Result<&Providers, Error> {
+        self.alone(async |run| run.providers(label).await)
+    }
+
+    /// The constraint setting that `label` declares.
+    pub fn setting(&self, label: ProvidersLabel) -> Result<Setting, Error> {
+        self.providers(label)?
+            .setting
+            .ok_or_else(|| facts::lacks(label, "a constraint setting", "ConstraintSettingInfo"))
+    }
+
+    /// Analyses `node` and all below it.
+    pub fn analyze(&self, node: Node<'_>) -> Result<&Providers, Error> {
+        self.alone(async |run| run.analysis(node.label()).await)
+    }
+
+    /// The registered execution platforms, if there are any.
+    pub fn registry(&self) -> Result<Option<&Registry>, Error> {
+        self.alone(async |run| run.registry().await)
+    }
+
+    /// The node that the execution dep `tool` becomes on the platform whose configuration is `platform`.
+    pub fn tool_label(&self, tool: Label, platform: Configuration) -> Result<ConfiguredLabel, Error> {
+        self.alone(async |run| run.tool_label(tool, platform).await)
+    }
+
+    /// The configuration that `target` has after its incoming transition, if it has one.
+    pub fn after_incoming(&self, target: &Target, configuration: Configuration) -> Result<Configuration, Error> {
+        let Some(transition) = target.incoming_transition() else { return Ok(configuration) };
+        self.alone(async |run| {
+            let matches = run.target_matches(target, configuration).await?;
+            run.transition_once(transition, target, matches, configuration).await
+        })
+    }
+
+    /// The attributes that `transition` reads.
+    pub fn attributes_read(&self, transition: TransitionRef) -> Result<Vec<Name>, Error> {
+        self.alone(async |run| Ok(run.function(transition).await?.reads().to_vec()))
+    }
+}
+
+impl Allocative for Engine {
+    fn visit<'a, 'b: 'a>(&self, visitor: &'a mut allocative::Visitor<'b>) {
+        let mut visitor = visitor.enter_self_sized::<Self>();
+        let mut nodes = visitor.enter_unique(allocative::Key::new("nodes"), 0);
+        for node in self.nodes.values().flatten() {
+            node.visit(&mut nodes);
+        }
+        nodes.exit();
+        visitor.exit();
+    }
+}

@@ -1,0 +1,32 @@
+#![doc = include_str!("../README.md")]
+
+mod dep;
+mod engine;
+mod error;
+mod incompatible;
+mod memory;
+mod node;
+mod request;
+mod rule;
+mod source;
+mod target;
+mod trail;
+mod value;
+
+pub use dep::{Dep, DepKind, DepSpec, FunctionId, PluginFlow, PluginKind, ProviderId, TransitionDef, TransitionRef};
+pub use engine::{Counts, Engine, Outcome};
+pub use error::{Cause, Error, Frame};
+pub use incompatible::{Incompatible, Objection, Unsuitable};
+pub use memory::MemorySource;
+pub use node::{Edge, EdgeKind, Node, NodeId, Resolved};
+pub use request::{ModifierArg, PlatformOrigin, Request, Root, Start};
+pub use rule::{Attribute, Incoming, Rule, RuleKind, RuleSpec};
+pub use source::{
+    Analysis, Constructor, ConstructorInput, DynTransition, Plan, Providers, Registration, Source, TransitionAttributes,
+};
+pub use target::{PackageInfo, Target, TargetBuilder, Visibility};
+pub use trail::Hop;
+pub use value::{Attr, Link, Part, Pending, Role, SourcePath, Value};
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,381 @@
+//! Unconfigured targets and their packages.
+
+use std::sync::Arc;
+
+use allocative::Allocative;
+use cfgraph_config::{Interned, Label, Location, Name, Package, Pattern, ProvidersLabel, Suggestion, internable};
+use cfgraph_select::Matches;
+use indexmap::IndexSet;
+use rustc_hash::FxBuildHasher;
+
+use crate::{
+    Attr, Attribute, Cause, Dep, DepKind, Error, Incoming, Pending, Role, Rule, SourcePath, TransitionRef, Value,
+};
+
+/// A set of targets, for `visibility` and `within_view`.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Allocative)]
+pub enum Visibility {
+    /// All of them.
+    #[default]
+    Public,
+    /// Those that one of these patterns covers.
+    Only(Arc<[Pattern]>),
+}
+
+impl Visibility {
+    /// Whether `label` is in the set.
+    pub fn covers(&self, label: Label) -> bool {
+        match self {
+            Self::Public => true,
+            Self::Only(patterns) => patterns.iter().any(|pattern| pattern.matches(label)),
+        }
+    }
+
+    /// The entries, as they print.
+    pub fn entries(&self) -> Vec<String> {
+        match self {
+            Self::Public => vec!["PUBLIC".to_owned()],
+            Self::Only(patterns) => patterns.iter().map(ToString::to_string).collect(),
+        }
+    }
+}
+
+/// What the targets of one package share.
+#[derive(Debug, Clone, Allocative)]
+#[non_exhaustive]
+pub struct PackageInfo {
+    /// The package.
+    pub package: Package,
+    /// The path of its build file from the project root.
+    pub build_file: Name,
+    /// Who answers for it.
+    pub oncall: Option<Name>,
+    /// The modifiers that `PACKAGE` files add, topmost first.
+    pub default_cfg: Vec<(ProvidersLabel, Option<Location>)>,
+    /// What `PACKAGE` files give the project's cfg constructor, as JSON.
+    pub constructor_modifiers: Option<Name>,
+    /// Sets that a user must be in too, whatever a target's own visibility.
+    pub visibility_caps: Vec<Visibility>,
+}
+
+impl PackageInfo {
+    /// A package with nothing special.
+    pub fn new(package: Package, build_file: Name) -> Self {
+        Self {
+            package,
+            build_file,
+            oncall: None,
+            default_cfg: Vec::new(),
+            constructor_modifiers: None,
+            visibility_caps: Vec::new(),
+        }
+    }
+}
+
+#[derive(Debug, PartialEq, Eq, Hash, Allocative)]
+pub(crate) struct Keys(pub Vec<ProvidersLabel>);
+internable!(Keys);
+
+/// The configuration targets that any branch of a target names. Few are distinct, so targets share them.
+#[derive(Debug, PartialEq, Eq, Hash, Allocative)]
+pub(crate) struct Requirements {
+    pub conditions: Interned<Keys>,
+    pub platforms: Vec<ProvidersLabel>,
+    /// Each with whether it must split.
+    pub transitions: Vec<(TransitionRef, bool)>,
+    pub has_incoming_transition: bool,
+}
+internable!(Requirements);
+
+/// A target as written. It stores only the attributes that were set.
+#[derive(Debug, Allocative)]
+pub struct Target {
+    label: Label,
+    rule: Arc<Rule>,
+    package: Arc<PackageInfo>,
+    line: u32,
+    /// Sorted by position in the rule.
+    set: Box<[(usize, Attr)]>,
+    visibility: Visibility,
+    within_view: Visibility,
+    pub(crate) requirements: Interned<Requirements>,
+}
+
+/// Collects a target's attributes.
+#[derive(Debug)]
+pub struct TargetBuilder {
+    label: Label,
+    rule: Arc<Rule>,
+    set: Vec<(usize, Attr)>,
+    /// The line of the build file that makes the target.
+    pub line: u32,
+    /// Who may depend on it.
+    pub visibility: Visibility,
+    /// What it may depend on.
+    pub within_view: Visibility,
+}
+
+impl TargetBuilder {
+    /// A public target of `rule`, with nothing set.
+    pub fn new(label: Label, rule: Arc<Rule>) -> Self {
+        Self { label, rule, set: Vec::new(), line: 1, visibility: Visibility::Public, within_view: Visibility::Public }
+    }
+
+    /// The target's label.
+    pub fn label(&self) -> Label {
+        self.label
+    }
+
+    /// The position of the attribute `name` in the rule, or an error that suggests another name.
+    pub fn position(&self, name: &str) -> Result<usize, Error> {
+        self.rule.position(name).ok_or_else(|| {
+            let known = self.rule.spec().attributes.iter().map(|attribute| attribute.name.as_str());
+            let suggestion = Suggestion::among(name, known.chain(["name", "visibility", "within_view"]));
+            Error::input(format!("the rule `{}` has no attribute `{name}`{suggestion}", self.rule.name()))
+        })
+    }
+
+    /// Sets the attribute `name`.
+    pub fn set(mut self, name: &str, value: impl Into<Attr>) -> Result<Self, Error> {
+        self.set_at(self.position(name)?, value.into());
+        Ok(self)
+    }
+
+    /// Sets the attribute at a [`position`](Self::position).
+    pub fn set_at(&mut self, position: usize, value: Attr) {
+        match self.set.binary_search_by_key(&position, |&(at, _)| at) {
+            Ok(at) => self.set[at].1 = value,
+            Err(at) if position < self.rule.spec().attributes.len() => self.set.insert(at, (position, value)),
+            Err(_) => {}
+        }
+    }
+
+    /// Checks that required attributes are set and that deps are within view.
+    pub fn build(self, package: Arc<PackageInfo>) -> Result<Target, Error> {
+        let Self { label, rule, set, line, visibility, within_view } = self;
+        if let Some(&missing) = rule.required.iter().find(|&&at| set.iter().all(|&(position, _)| position != at)) {
+            let name = rule.spec().attributes[missing].name;
+            return Err(Error::input(format!(
+                "{label} lacks the attribute `{name}`, which `{}` requires",
+                rule.name()
+            )));
+        }
+        let requirements = Interned::new(requirements(&rule, &set));
+        let target = Target { label, rule, package, line, set: set.into(), visibility, within_view, requirements };
+        target.check_view()?;
+        Ok(target)
+    }
+}
+
+/// The set attributes and the defaults that matter to the engine, in the rule's order.
+fn live<'a>(rule: &'a Rule, set: &'a [(usize, Attr)]) -> impl Iterator<Item = (usize, &'a Attr)> {
+    let mut set = set.iter().map(|(at, value)| (*at, value)).peekable();
+    let default = |&at: &usize| Some((at, rule.spec().attributes[at].default.as_deref()?));
+    let mut defaults = rule.live_defaults.iter().filter_map(default).peekable();
+    std::iter::from_fn(move || {
+        let next_set = set.peek().map_or(usize::MAX, |&(at, _)| at);
+        defaults.next_if(|&(at, _)| at < next_set).or_else(|| {
+            defaults.next_if(|&(at, _)| at == next_set);
+            set.next()
+        })
+    })
+}
+
+fn requirements(rule: &Rule, set: &[(usize, Attr)]) -> Requirements {
+    let mut conditions: IndexSet<_, FxBuildHasher> = rule.spec().target_compatible_with.iter().copied().collect();
+    let mut platforms = IndexSet::<_, FxBuildHasher>::default();
+    let mut transitions = IndexSet::<_, FxBuildHasher>::default();
+    let mut has_incoming_transition = matches!(rule.spec().incoming, Incoming::Fixed(_));
+    for (_, value) in live(rule, set) {
+        value.for_each_possible(&mut |leaf| match leaf {
+            Value::Label(label, Role::Condition) => _ = conditions.insert(*label),
+            Value::Label(_, Role::Transition) => has_incoming_transition = true,
+            Value::Link(Pending::Dep(dep)) => match dep.kind() {
+                DepKind::Platform(platform) => _ = platforms.insert(platform),
+                DepKind::Transition(transition) => _ = transitions.insert((transition, false)),
+                DepKind::Split(transition) => _ = transitions.insert((transition, true)),
+                _ => {}
+            },
+            _ => {}
+        });
+    }
+    Requirements {
+        conditions: Interned::new(Keys(conditions.into_iter().collect())),
+        platforms: platforms.into_iter().collect(),
+        transitions: transitions.into_iter().collect(),
+        has_incoming_transition,
+    }
+}
+
+fn possible_deps(value: &Attr, visit: &mut impl FnMut(Dep)) {
+    value.for_each_possible(&mut |leaf| match leaf {
+        Value::Link(Pending::Dep(dep)) if dep.kind() != DepKind::Mention => visit(*dep),
+        _ => {}
+    });
+}
+
+impl Target {
+    /// Its label.
+    pub fn label(&self) -> Label {
+        self.label
+    }
+
+    /// Its rule.
+    pub fn rule(&self) -> &Rule {
+        &self.rule
+    }
+
+    /// Its package.
+    pub fn package(&self) -> &PackageInfo {
+        &self.package
+    }
+
+    /// The line of the build file that made it.
+    pub fn location(&self) -> Location {
+        Location::new(self.package.build_file, self.line as usize)
+    }
+
+    /// Who may depend on it, besides its own package.
+    pub fn visibility(&self) -> &Visibility {
+        &self.visibility
+    }
+
+    /// What it may depend on, besides its own package.
+    pub fn within_view(&self) -> &Visibility {
+        &self.within_view
+    }
+
+    /// Whether `user` may depend on it.
+    pub fn is_visible_to(&self, user: Label) -> bool {
+        self.visibility.covers(user) && self.package.visibility_caps.iter().all(|cap| cap.covers(user))
+            || user.package() == self.label.package()
+    }
+
+    /// The value that was set at a position in the rule's attributes.
+    pub fn set_value(&self, position: usize) -> Option<&Attr> {
+        self.set.iter().find(|&&(at, _)| at == position).map(|(_, value)| value)
+    }
+
+    /// The value, set or default, at a position in the rule's attributes.
+    pub fn value(&self, position: usize) -> Option<&Attr> {
+        self.set_value(position).or_else(|| self.rule.spec().attributes.get(position)?.default.as_deref())
+    }
+
+    /// The value, set or default, of the attribute `name`.
+    pub fn attribute(&self, name: &str) -> Option<&Attr> {
+        self.value(self.rule.position(name)?)
+    }
+
+    /// The attributes that were set, and those whose defaults hold a select or name a target.
+    pub fn live_attributes(&self) -> impl Iterator<Item = (&Attribute, &Attr)> {
+        live(&self.rule, &self.set).map(|(at, value)| (&self.rule.spec().attributes[at], value))
+    }
+
+    /// The select keys and compatibility entries of every branch.
+    pub fn conditions(&self) -> &'static [ProvidersLabel] {
+        &self.requirements.conditions.get().0
+    }
+
+    /// The deps of every branch, without repeats.
+    pub fn possible_deps(&self) -> Vec<Dep> {
+        let mut deps = IndexSet::<_, FxBuildHasher>::default();
+        self.live_attributes().for_each(|(_, value)| possible_deps(value, &mut |dep| _ = deps.insert(dep)));
+        deps.into_iter().collect()
+    }
+
+    /// The conditions, platforms and transition targets of every branch, without repeats.
+    pub fn configuration_deps(&self) -> Vec<ProvidersLabel> {
+        let mut labels: IndexSet<_, FxBuildHasher> = self.conditions().iter().copied().collect();
+        labels.extend(self.default_target_platform());
+        labels.extend(&self.requirements.platforms);
+        let outgoing = self.requirements.transitions.iter().map(|&(transition, _)| transition);
+        labels.extend(outgoing.chain(self.incoming_transition()).filter_map(|transition| match transition {
+            TransitionRef::Target(label) => Some(label),
+            TransitionRef::Defined(_) => None,
+        }));
+        labels.into_iter().collect()
+    }
+
+    /// The source files and folders of every branch, without repeats.
+    pub fn possible_sources(&self) -> Vec<SourcePath> {
+        let mut sources = IndexSet::<_, FxBuildHasher>::default();
+        for (_, value) in &self.set {
+            value.for_each_possible(&mut |leaf| {
+                if let Value::Source(path) = leaf {
+                    sources.insert(*path);
+                }
+            });
+        }
+        sources.into_iter().collect()
+    }
+
+    /// Its `default_target_platform`.
+    pub fn default_target_platform(&self) -> Option<ProvidersLabel> {
+        self.set_value(Rule::DEFAULT_TARGET_PLATFORM)?.labels().pop()
+    }
+
+    /// Its `default_cfg`.
+    pub fn default_cfg(&self) -> Vec<ProvidersLabel> {
+        self.rule.extension("default_cfg").and_then(|at| self.set_value(at)).map(Value::labels).unwrap_or_default()
+    }
+
+    /// What it gives a cfg constructor: its `modifiers`, or else its `metadata` under `key`.
+    pub fn constructor_modifiers(&self, key: &str) -> Option<&Attr> {
+        let in_metadata = || match self.set_value(Rule::METADATA)? {
+            Value::Dict(entries) => entries.iter().find(|(name, _)| *name == key.into()).map(|(_, value)| value),
+            _ => None,
+        };
+        self.set_value(Rule::MODIFIERS).filter(|value| **value != Value::List([].into())).or_else(in_metadata)
+    }
+
+    /// The transition that applies to the target itself: its `cfg`, its `incoming_transition`, or its rule's.
+    pub fn incoming_transition(&self) -> Option<TransitionRef> {
+        if !self.requirements.has_incoming_transition {
+            return None;
+        }
+        let named = |at: Option<usize>| self.set_value(at?)?.labels().pop().map(TransitionRef::Target);
+        named(self.rule.extension("cfg")).or_else(|| match self.rule.spec().incoming {
+            Incoming::Never => None,
+            Incoming::Fixed(transition) => Some(transition),
+            Incoming::FromAttribute => named(self.rule.position("incoming_transition")),
+        })
+    }
+
+    /// The attribute at `position` with its selects resolved.
+    pub fn resolve(&self, position: usize, matches: &Matches) -> Result<Value<Dep>, Error> {
+        let Some(value) = self.value(position) else { return Ok(Value::None) };
+        let attribute = self.rule.spec().attributes[position].name;
+        value.resolve(matches).map_err(|error| Cause::Select { attribute, error }.into())
+    }
+
+    fn check_view(&self) -> Result<(), Error> {
+        if self.within_view == Visibility::Public {
+            return Ok(());
+        }
+        for (at, value) in &self.set {
+            // What the rule itself brings in is not the target's doing.
+            let mut by_default = Vec::new();
+            if let Some(default) = &self.rule.spec().attributes[*at].default {
+                possible_deps(default, &mut |dep| by_default.push(dep.label.target()));
+            }
+            let mut outside = None;
+            possible_deps(value, &mut |dep| {
+                let label = dep.label.target();
+                if label.package() != self.label.package()
+                    && !self.within_view.covers(label)
+                    && !by_default.contains(&label)
+                {
+                    outside.get_or_insert(label);
+                }
+            });
+            if let Some(dep) = outside {
+                let view = self.within_view.entries().join(", ");
+                return Err(Error::input(format!(
+                    "{} depends on {dep}, which is outside its within_view: {view}",
+                    self.label
+                )));
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,167 @@
+//! Walking folders: the packages under a pattern, and the files that one package owns.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use cfgraph_config::{Package, Suggestion};
+use cfgraph_graph::Error;
+use glob::{MatchOptions, Pattern};
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+
+use super::cells::OpenCell;
+
+pub(crate) fn join(folder: &str, name: &str) -> String {
+    if folder.is_empty() { name.to_owned() } else { format!("{folder}/{name}") }
+}
+
+/// The packages at or below `top`, sorted.
+pub(crate) fn packages(cell: &OpenCell, top: Package) -> Result<Vec<Package>, Error> {
+    if cell.is_hidden(top.path()) {
+        return Ok(Vec::new());
+    }
+    let mut found = Vec::new();
+    let mut level = vec![top.path().to_owned()];
+    while !level.is_empty() {
+        let listed: Vec<_> =
+            level.into_par_iter().map(|folder| cell.list(&folder).map(|entries| (folder, entries))).collect();
+        level = Vec::new();
+        for result in listed {
+            let (folder, entries) = result?;
+            let entries = entries.ok_or_else(|| Error::input(format!("there is no folder {}//{folder}", cell.cell)))?;
+            level.extend(entries.iter().filter(|(_, is_folder)| *is_folder).map(|(name, _)| join(&folder, name)));
+            if cell.has_build_file(&entries) {
+                found.push(folder);
+            }
+        }
+    }
+    found.sort_unstable();
+    Ok(found.iter().map(|path| Package::new(cell.cell, path)).collect())
+}
+
+struct Folder {
+    entries: Vec<(String, bool)>,
+    is_other_package: bool,
+}
+
+/// The files of one package. Folders are read only when asked about.
+pub(crate) struct Listing {
+    package: Package,
+    folders: RefCell<FxHashMap<String, Rc<Folder>>>,
+}
+
+/// As in Buck2, a wildcard skips hidden files and ignores case.
+const GLOB: MatchOptions =
+    MatchOptions { case_sensitive: false, require_literal_separator: true, require_literal_leading_dot: true };
+
+impl Listing {
+    pub fn new(package: Package) -> Self {
+        Self { package, folders: RefCell::default() }
+    }
+
+    fn folder(&self, cell: &OpenCell, path: &str) -> Result<Rc<Folder>, Error> {
+        if let Some(folder) = self.folders.borrow().get(path) {
+            return Ok(folder.clone());
+        }
+        let entries = cell.list(&self.package.join(path))?.unwrap_or_default();
+        let folder = Rc::new(Folder { is_other_package: !path.is_empty() && cell.has_build_file(&entries), entries });
+        self.folders.borrow_mut().insert(path.to_owned(), folder.clone());
+        Ok(folder)
+    }
+
+    /// Whether `path`, which is normalised, is a folder; an error if the package does not own it.
+    pub fn is_folder(&self, cell: &OpenCell, path: &str) -> Result<bool, Error> {
+        let mut start = 0;
+        for name in path.split('/').filter(|name| !name.is_empty()) {
+            let above = path[..start].trim_end_matches('/');
+            let folder = self.folder(cell, above)?;
+            if folder.is_other_package {
+                let owner = Package::new(cell.cell, &self.package.join(above));
+                return Err(Error::input(format!("the source `{path}` belongs to the package {owner}")));
+            }
+            start += name.len() + 1;
+            match folder.entries.binary_search_by(|(known, _)| known.as_str().cmp(name)) {
+                Ok(at) if start > path.len() => return Ok(folder.entries[at].1),
+                Ok(_) => {}
+                Err(_) => {
+                    let suggestion = Suggestion::among(name, folder.entries.iter().map(|(known, _)| known.as_str()));
+                    return Err(Error::input(format!(
+                        "the package {} has no source `{path}`{suggestion}",
+                        self.package
+                    )));
+                }
+            }
+        }
+        Ok(true)
+    }
+
+    /// Visits the files and the nearest other packages below `top`, in the folders that `enter` allows.
+    fn walk(
+        &self,
+        cell: &OpenCell,
+        top: &str,
+        enter: impl Fn(&str) -> bool,
+        mut visit: impl FnMut(String, bool),
+    ) -> Result<(), Error> {
+        let mut pending = vec![top.to_owned()];
+        while let Some(path) = pending.pop() {
+            let folder = self.folder(cell, &path)?;
+            if folder.is_other_package {
+                visit(path, true);
+                continue;
+            }
+            for (name, is_folder) in &folder.entries {
+                match join(&path, name) {
+                    file if !is_folder => visit(file, false),
+                    folder if enter(&folder) => pending.push(folder),
+                    _ => {}
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The files below `top`, or the nearest packages there, sorted.
+    pub fn below(&self, cell: &OpenCell, top: &str, packages: bool) -> Result<Vec<String>, Error> {
+        let mut found = Vec::new();
+        self.walk(cell, top, |_| true, |path, is_package| found.extend((is_package == packages).then_some(path)))?;
+        found.sort_unstable();
+        Ok(found)
+    }
+
+    /// The files that match one of `include` and none of `exclude`, sorted.
+    pub fn glob(&self, cell: &OpenCell, include: &[&str], exclude: &[&str]) -> Result<Vec<String>, Error> {
+        let compile = |text: &&str| match Pattern::new(text) {
+            Ok(_) if text.starts_with('/') || text.split('/').any(|part| part == "..") => {
+                Err(Error::input(format!("the glob `{text}` reaches outside its package")))
+            }
+            Ok(pattern) => Ok(pattern),
+            Err(error) => Err(Error::input(format!("invalid glob `{text}`: {}", error.msg))),
+        };
+        let included = include.iter().map(compile).collect::<Result<Vec<_>, _>>()?;
+        let excluded = exclude.iter().map(compile).collect::<Result<Vec<_>, _>>()?;
+        let any = |patterns: &[Pattern], path: &str| patterns.iter().any(|pattern| pattern.matches_with(path, GLOB));
+        let mut found = Vec::new();
+        let enter = |folder: &str| include.iter().any(|pattern| may_reach_into(pattern, folder));
+        self.walk(cell, "", enter, |path, is_package| {
+            if !is_package && any(&included, &path) && !any(&excluded, &path) {
+                found.push(path);
+            }
+        })?;
+        found.sort_unstable();
+        Ok(found)
+    }
+}
+
+/// Whether `pattern` could match a file below `folder`. It errs towards yes.
+fn may_reach_into(pattern: &str, folder: &str) -> bool {
+    let mut parts = pattern.split('/');
+    for name in folder.split('/') {
+        match parts.next() {
+            Some("**") => return pattern.contains("/.") || pattern.starts_with('.') || !name.starts_with('.'),
+            Some(part) if part.contains(['*', '?', '[']) || part.eq_ignore_ascii_case(name) => {}
+            _ => return false,
+        }
+    }
+    parts.next().is_some()
+}

@@ -1,0 +1,8 @@
+//! A project's files: its buckconfig, its cells, and what lies in them. No Starlark here.
+
+pub mod buckconfig;
+mod builtin;
+pub mod cells;
+mod external;
+pub mod listing;
+pub mod text;

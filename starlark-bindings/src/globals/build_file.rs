@@ -1,0 +1,103 @@
+//! Functions that ask about, or act on, the package being evaluated.
+
+use std::sync::Arc;
+
+use anyhow::bail;
+use cfgraph_config::{Label, Package};
+use starlark::environment::GlobalsBuilder;
+use starlark::eval::Evaluator;
+use starlark::starlark_module;
+use starlark::values::Value;
+use starlark::values::list_or_tuple::UnpackListOrTuple;
+use starlark::values::none::{NoneOr, NoneType};
+
+use crate::run::errors::plain;
+use crate::run::{Context, Phase};
+
+/// The folder of the build file or `PACKAGE` file that is being evaluated.
+fn current_folder(function: &str, eval: &Evaluator<'_, '_, '_>) -> anyhow::Result<Package> {
+    let context = Context::of(eval)?;
+    if !matches!(context.phase, Phase::Package(_)) {
+        context.build_file(function)?;
+    }
+    Ok(context.folder)
+}
+
+#[starlark_module]
+pub(super) fn functions(builder: &mut GlobalsBuilder) {
+    fn glob(
+        include: UnpackListOrTuple<&str>,
+        #[starlark(require = named, default = UnpackListOrTuple::default())] exclude: UnpackListOrTuple<&str>,
+        eval: &mut Evaluator,
+    ) -> anyhow::Result<Vec<String>> {
+        let context = Context::of(eval)?;
+        context.build_file("glob")?.listing.glob(context.cell()?, &include.items, &exclude.items).map_err(plain)
+    }
+
+    fn package_name(eval: &mut Evaluator) -> anyhow::Result<&'static str> {
+        current_folder("package_name", eval).map(Package::path)
+    }
+
+    fn get_base_path(eval: &mut Evaluator) -> anyhow::Result<&'static str> {
+        current_folder("get_base_path", eval).map(Package::path)
+    }
+
+    fn get_cell_name(eval: &mut Evaluator) -> anyhow::Result<&'static str> {
+        let context = Context::of(eval)?;
+        context.read_config.set(true);
+        Ok(context.config_cell.as_str())
+    }
+
+    fn repository_name(eval: &mut Evaluator) -> anyhow::Result<String> {
+        current_folder("repository_name", eval).map(|folder| format!("@{}", folder.cell()))
+    }
+
+    fn rule_exists(name: &str, eval: &mut Evaluator) -> anyhow::Result<bool> {
+        let context = Context::of(eval)?;
+        Ok(context.build_file("rule_exists")?.targets.borrow().contains_key(&Label::new(context.folder, name)))
+    }
+
+    fn oncall(#[starlark(require = pos)] name: &str, eval: &mut Evaluator) -> anyhow::Result<NoneType> {
+        let file = Context::of(eval)?.build_file("oncall")?;
+        let mut info = file.info.borrow_mut();
+        if info.oncall.is_some() || file.oncall_was_read.get() || !file.targets.borrow().is_empty() {
+            bail!("`oncall` can be called once, before any target and before `read_oncall`");
+        }
+        Arc::make_mut(&mut info).oncall = Some(name.into());
+        Ok(NoneType)
+    }
+
+    fn read_oncall(eval: &mut Evaluator) -> anyhow::Result<NoneOr<&'static str>> {
+        let file = Context::of(eval)?.build_file("read_oncall")?;
+        file.oncall_was_read.set(true);
+        Ok(NoneOr::from_option(file.info.borrow().oncall.map(cfgraph_config::Name::as_str)))
+    }
+
+    fn read_package_value<'v>(
+        #[starlark(require = pos)] key: &str,
+        eval: &mut Evaluator<'v, '_, '_>,
+    ) -> anyhow::Result<Value<'v>> {
+        super::package_file::package_value(&Context::of(eval)?.build_file("read_package_value")?.tree, key, eval)
+    }
+
+    fn implicit_package_symbol<'v>(
+        name: &str,
+        default: Option<Value<'v>>,
+        eval: &mut Evaluator<'v, '_, '_>,
+    ) -> anyhow::Result<Value<'v>> {
+        let symbols = &Context::of(eval)?.build_file("implicit_package_symbol")?.implicit_symbols;
+        let found = symbols
+            .iter()
+            .find(|(known, _)| known == name)
+            .map(|(_, value)| eval.heap().access_owned_frozen_value(value));
+        Ok(found.or(default).unwrap_or_else(Value::new_none))
+    }
+}
+
+#[starlark_module]
+pub(super) fn internal_functions(builder: &mut GlobalsBuilder) {
+    fn sub_packages(eval: &mut Evaluator) -> anyhow::Result<Vec<String>> {
+        let context = Context::of(eval)?;
+        context.build_file("sub_packages")?.listing.below(context.cell()?, "", true).map_err(plain)
+    }
+}

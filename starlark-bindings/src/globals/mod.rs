@@ -1,0 +1,76 @@
+//! The names that every file sees.
+
+mod action_api;
+mod build_file;
+mod general;
+mod package_file;
+
+use std::sync::LazyLock;
+
+use starlark::environment::{Globals, GlobalsBuilder, LibraryExtension};
+use starlark::values::FrozenValue;
+
+use crate::values::builtin_providers::Builtin;
+use crate::values::provider::ProviderTypeGen;
+use crate::values::{attribute, command, provider, regex, rule, select};
+
+const EXTENSIONS: &[LibraryExtension] = &[
+    LibraryExtension::CallStack,
+    LibraryExtension::Debug,
+    LibraryExtension::EnumType,
+    LibraryExtension::Filter,
+    LibraryExtension::Json,
+    LibraryExtension::Map,
+    LibraryExtension::NamespaceType,
+    LibraryExtension::Partial,
+    LibraryExtension::Pprint,
+    LibraryExtension::Prepr,
+    LibraryExtension::Print,
+    LibraryExtension::Pstr,
+    LibraryExtension::RecordType,
+    LibraryExtension::SetType,
+    LibraryExtension::StructType,
+    LibraryExtension::Typing,
+];
+
+/// Buck2's own names, without Starlark's.
+fn buck2_names() -> Globals {
+    let mut builder = GlobalsBuilder::new();
+    for add in [
+        action_api::names,
+        attribute::functions,
+        build_file::functions,
+        command::functions,
+        general::functions,
+        package_file::functions,
+        provider::functions,
+        regex::functions,
+        rule::functions,
+        select::functions,
+    ] {
+        add(&mut builder);
+    }
+    for &builtin in Builtin::ALL {
+        builder.set(builtin.name(), ProviderTypeGen::<FrozenValue>::builtin(builtin));
+    }
+    builder.namespace("__internal__", build_file::internal_functions);
+    builder.build()
+}
+
+/// Starlark's names and Buck2's. One set serves all kinds of file; a function that is out of place says so when called.
+pub(crate) fn builtins() -> &'static Globals {
+    static BUILTINS: LazyLock<Globals> = LazyLock::new(|| {
+        let names = buck2_names();
+        let add = |builder: &mut GlobalsBuilder| names.iter().for_each(|(name, value)| builder.set(name, value));
+        let mut builder = GlobalsBuilder::extended_by(EXTENSIONS);
+        builder.frozen_heap().add_reference(names.heap());
+        add(&mut builder);
+        // Buck2's prelude builds `native` from this.
+        builder.namespace("__buck2_builtins__", |builder| {
+            add(builder);
+            EXTENSIONS.iter().for_each(|extension| extension.add(builder));
+        });
+        builder.build()
+    });
+    &BUILTINS
+}

@@ -1,0 +1,167 @@
+//! The functions of `PACKAGE` files.
+
+use std::sync::Arc;
+
+use anyhow::{anyhow, bail};
+use cfgraph_config::Name;
+use cfgraph_graph::Visibility;
+use starlark::environment::GlobalsBuilder;
+use starlark::eval::Evaluator;
+use starlark::starlark_module;
+use starlark::values::Value;
+use starlark::values::none::NoneType;
+
+use crate::load::package_file::Tree;
+use crate::run::Context;
+use crate::run::errors::plain;
+use crate::run::modifiers::ProjectConstructor;
+use crate::values::rule::{self, calling_line};
+
+fn check_key(key: &str) -> anyhow::Result<()> {
+    if key.matches('.').count() != 1 {
+        bail!("the key of a package value has the form `namespace.name`, unlike `{key}`");
+    }
+    Ok(())
+}
+
+pub(super) fn package_value<'v>(tree: &Tree, key: &str, eval: &Evaluator<'v, '_, '_>) -> anyhow::Result<Value<'v>> {
+    check_key(key)?;
+    let Some(&id) = tree.values.get(key) else { return Ok(Value::new_none()) };
+    Ok(eval.heap().access_owned_frozen_value(Context::of(eval)?.runtime.kept(id).map_err(plain)?))
+}
+
+fn union(inherited: &Visibility, own: &Visibility) -> Visibility {
+    match (inherited, own) {
+        (Visibility::Only(inherited), Visibility::Only(own)) => Visibility::Only([&inherited[..], own].concat().into()),
+        _ => Visibility::Public,
+    }
+}
+
+fn require_root(context: &Context, function: &str) -> anyhow::Result<()> {
+    if context.folder != context.runtime.root_package() {
+        bail!("`{function}` can only be called from the PACKAGE file at the project root");
+    }
+    Ok(())
+}
+
+#[starlark_module]
+pub(super) fn functions(builder: &mut GlobalsBuilder) {
+    fn package<'v>(
+        #[starlark(require = named, default = false)] inherit: bool,
+        #[starlark(require = named, default = NoneType)] visibility: Value<'v>,
+        #[starlark(require = named, default = NoneType)] within_view: Value<'v>,
+        eval: &mut Evaluator<'v, '_, '_>,
+    ) -> anyhow::Result<NoneType> {
+        let context = Context::of(eval)?;
+        let mut file = context.package_file("package")?;
+        if std::mem::replace(&mut file.called_package, true) {
+            bail!("`package` can be called once in a PACKAGE file");
+        }
+        let (visible, view) = (rule::visibility(context, visibility)?, rule::visibility(context, within_view)?);
+        file.own_visibility = (!visibility.is_none()).then(|| visible.clone());
+        (file.tree.visibility, file.tree.within_view) = match (inherit, &file.parent.within_view) {
+            (false, _) => (visible, rule::within_view(context, within_view)?),
+            (true, inherited) => (union(&file.parent.visibility, &visible), union(inherited, &view)),
+        };
+        Ok(NoneType)
+    }
+
+    fn enforce_visibility_intersection(eval: &mut Evaluator) -> anyhow::Result<NoneType> {
+        Context::of(eval)?.package_file("enforce_visibility_intersection")?.caps_visibility = true;
+        Ok(NoneType)
+    }
+
+    fn write_package_value<'v>(
+        #[starlark(require = pos)] key: &str,
+        #[starlark(require = pos)] value: Value<'v>,
+        #[starlark(require = named, default = false)] overwrite: bool,
+        eval: &mut Evaluator<'v, '_, '_>,
+    ) -> starlark::Result<NoneType> {
+        let context = Context::of(eval)?;
+        let mut file = context.package_file("write_package_value")?;
+        check_key(key)?;
+        let inherited = file.parent.values.get(key);
+        if file.tree.values.get(key) != inherited {
+            Err(anyhow!("this file has already written the package value `{key}`"))?;
+        }
+        if inherited.is_some() && !overwrite {
+            Err(anyhow!(
+                "a PACKAGE file above has written the package value `{key}`; pass `overwrite = True` to replace it"
+            ))?;
+        }
+        file.tree.values.insert(key.to_owned(), context.keep(value, eval)?);
+        Ok(NoneType)
+    }
+
+    fn read_parent_package_value<'v>(
+        #[starlark(require = pos)] key: &str,
+        eval: &mut Evaluator<'v, '_, '_>,
+    ) -> anyhow::Result<Value<'v>> {
+        package_value(&Context::of(eval)?.package_file("read_parent_package_value")?.parent, key, eval)
+    }
+
+    fn set_modifiers<'v>(
+        #[starlark(require = pos)] modifiers: Value<'v>,
+        eval: &mut Evaluator<'v, '_, '_>,
+    ) -> anyhow::Result<NoneType> {
+        let context = Context::of(eval)?;
+        let mut file = context.package_file("set_modifiers")?;
+        file.tree.modifiers = Some(Name::new(&modifiers.to_json()?));
+        file.set_modifiers_at = Some(calling_line(context, eval));
+        Ok(NoneType)
+    }
+
+    fn get_parent_modifiers<'v>(eval: &mut Evaluator<'v, '_, '_>) -> anyhow::Result<Value<'v>> {
+        let modifiers = Context::of(eval)?.package_file("get_parent_modifiers")?.parent.modifiers;
+        crate::run::modifiers::from_json(modifiers, eval.heap())
+    }
+
+    fn set_cfg_constructor<'v>(
+        #[starlark(require = named)] stage0: Value<'v>,
+        #[starlark(require = named)] stage1: Value<'v>,
+        #[starlark(require = named)] key: &str,
+        #[starlark(require = named, default = NoneType)] aliases: Value<'v>,
+        #[starlark(require = named, default = NoneType)] extra_data: Value<'v>,
+        eval: &mut Evaluator<'v, '_, '_>,
+    ) -> starlark::Result<NoneType> {
+        let context = Context::of(eval)?;
+        let mut file = context.package_file("set_cfg_constructor")?;
+        // A cell that is a project of its own may set one, which counts only when it is the root.
+        if context.folder.path().is_empty() && context.folder != context.runtime.root_package() {
+            return Ok(NoneType);
+        }
+        require_root(context, "set_cfg_constructor")?;
+        if file.tree.constructor.is_some() {
+            Err(anyhow!("`set_cfg_constructor` can be called once"))?;
+        }
+        file.tree.constructor = Some(Arc::new(ProjectConstructor {
+            runtime: context.runtime.clone(),
+            key: key.to_owned(),
+            stage0: context.keep(stage0, eval)?,
+            stage1: context.keep(stage1, eval)?,
+            aliases: context.keep(aliases, eval)?,
+            extra_data: context.keep(extra_data, eval)?,
+        }));
+        Ok(NoneType)
+    }
+
+    fn add_default_cfg(#[starlark(require = pos)] modifier: &str, eval: &mut Evaluator) -> anyhow::Result<NoneType> {
+        let context = Context::of(eval)?;
+        let (mut file, location) = (context.package_file("add_default_cfg")?, calling_line(context, eval));
+        file.tree.default_cfg.push((context.scope()?.label(modifier)?, Some(location)));
+        file.used_rfc.get_or_insert(("add_default_cfg", location));
+        Ok(NoneType)
+    }
+
+    fn set_cfg_name<'v>(
+        #[starlark(require = pos)] function: Value<'v>,
+        eval: &mut Evaluator<'v, '_, '_>,
+    ) -> starlark::Result<NoneType> {
+        let context = Context::of(eval)?;
+        let mut file = context.package_file("set_cfg_name")?;
+        require_root(context, "set_cfg_name")?;
+        file.tree.namer = Some(context.keep(function, eval)?);
+        file.used_rfc.get_or_insert(("set_cfg_name", calling_line(context, eval)));
+        Ok(NoneType)
+    }
+}

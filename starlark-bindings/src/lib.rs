@@ -1,0 +1,23 @@
+#![doc = include_str!("../README.md")]
+
+mod coerce;
+mod disk;
+mod globals;
+mod load;
+mod options;
+mod project;
+mod run;
+#[allow(unsafe_code, reason = "the derives of `starlark` implement unsafe traits")]
+mod values;
+
+pub use disk::buckconfig::{Buckconfig, ConfigValue};
+pub use disk::text::read_text;
+pub use options::{ConfigArg, Host, Limits, Options};
+pub use project::{Analyzed, LoadStats, Project};
+
+/// The parsers that take raw text, for fuzzing. Not part of the stable API.
+#[doc(hidden)]
+pub mod parsers {
+    pub use crate::coerce::macros::check_macros;
+    pub use crate::disk::buckconfig::check_buckconfig;
+}

@@ -1,0 +1,125 @@
+//! Build files, and the packages that they make.
+
+use std::cell::{Cell, RefCell};
+use std::sync::Arc;
+
+use allocative::Allocative;
+use cfgraph_config::{Label, Package, Suggestion};
+use cfgraph_graph::{Cause, Error, PackageInfo, Target};
+use rustc_hash::FxHashMap;
+use starlark::values::OwnedFrozenValue;
+
+use super::Loader;
+use super::modules::discard;
+use super::package_file::Tree;
+use crate::disk::cells::OpenCell;
+use crate::disk::listing::Listing;
+use crate::run::{Context, Phase};
+
+/// The targets of one build file.
+#[derive(Allocative)]
+pub(crate) struct LoadedPackage {
+    pub package: Package,
+    pub targets: FxHashMap<Label, Arc<Target>>,
+}
+
+impl LoadedPackage {
+    pub fn target(&self, label: Label) -> Result<&Arc<Target>, Error> {
+        self.targets.get(&label).ok_or_else(|| {
+            let suggestion = Suggestion::among(label.name(), self.targets.keys().map(|known| known.name()));
+            Cause::MissingTarget { label, suggestion }.into()
+        })
+    }
+}
+
+/// A build file being evaluated.
+pub(crate) struct BuildFile {
+    pub tree: Arc<Tree>,
+    pub info: RefCell<Arc<PackageInfo>>,
+    pub targets: RefCell<FxHashMap<Label, Arc<Target>>>,
+    pub listing: Listing,
+    /// What `implicit_package_symbol` gives.
+    pub implicit_symbols: Vec<(String, OwnedFrozenValue)>,
+    pub oncall_was_read: Cell<bool>,
+}
+
+impl Loader {
+    pub(super) fn evaluate_build_file(&self, package: Package) -> Result<LoadedPackage, Error> {
+        let cell = self.runtime.cells.open(package.cell())?;
+        let names = cell.build_files.iter().map(String::as_str).filter(|name| !cell.is_hidden(&package.join(name)));
+        let (path, text) = cell.read_first(package, names)?.ok_or_else(|| self.missing_package(cell, package))?;
+        let globals = &self.environment()?.build;
+        let tree = self.tree(package)?.clone();
+        let implicit_symbols = self.implicit_symbols(cell, package)?;
+        let everywhere = cell.config.get("buildfile", "includes").filter(|entry| !entry.value.is_empty());
+        let everywhere = everywhere
+            .map(|entry| self.import(cell, Package::new(cell.cell, ""), &entry.value, entry.location))
+            .transpose()?;
+        let (parsed, mut imports) = self.parse(cell, package, path, text)?;
+        imports.extend(everywhere.clone());
+        let loaded = match self.load_all(&imports, cell.cell) {
+            Ok(loaded) => loaded,
+            Err(error) => return Err(discard(parsed, error)),
+        };
+        let mut info = PackageInfo::new(package, path);
+        info.default_cfg.clone_from(&tree.default_cfg);
+        info.visibility_caps.clone_from(&tree.visibility_caps);
+        info.constructor_modifiers = tree.modifiers;
+        let file = BuildFile {
+            tree,
+            info: RefCell::new(Arc::new(info)),
+            targets: RefCell::default(),
+            listing: Listing::new(package),
+            implicit_symbols,
+            oncall_was_read: Cell::new(false),
+        };
+        let context = Context::new(&self.runtime, package, path, Phase::Build(file));
+        context.evaluate(parsed, globals, &loaded, everywhere.and(loaded.last()))?;
+        let targets = context.build_file("").map(|file| file.targets.take()).unwrap_or_default();
+        Ok(LoadedPackage { package, targets })
+    }
+
+    fn missing_package(&self, cell: &OpenCell, package: Package) -> Error {
+        let path = self.runtime.cells.path(package);
+        let (owner, within) = self.runtime.cells.locate(&path);
+        let name = cell.build_files.last().map_or("BUCK", String::as_str);
+        let detail = if owner != cell.cell {
+            format!("that folder is {}", Package::new(owner, within))
+        } else if cell.is_hidden(&package.join(name)) {
+            "project.ignore hides it".to_owned()
+        } else if let Ok(Some(_)) = cell.list(package.path()) {
+            format!("the folder has no {name} file")
+        } else {
+            let siblings = package.parent().and_then(|parent| cell.list(parent.path()).ok()?).unwrap_or_default();
+            let folders = siblings.iter().filter(|(_, is_folder)| *is_folder).map(|(name, _)| name.as_str());
+            format!(
+                "the folder does not exist{}",
+                Suggestion::among(path.rsplit('/').next().unwrap_or_default(), folders)
+            )
+        };
+        Cause::MissingPackage { package, detail }.into()
+    }
+
+    /// Reads `buildfile.package_includes`: `folder=>file::name::alias=name,...`, of which the nearest folder counts.
+    fn implicit_symbols(&self, cell: &OpenCell, package: Package) -> Result<Vec<(String, OwnedFrozenValue)>, Error> {
+        let Some(entry) = cell.config.get("buildfile", "package_includes") else { return Ok(Vec::new()) };
+        let covering = entry
+            .items()
+            .filter_map(|item| item.split_once("=>"))
+            .filter(|(folder, _)| Package::new(cell.cell, folder).contains(package));
+        let Some((_, rule)) = covering.max_by_key(|(folder, _)| folder.len()) else { return Ok(Vec::new()) };
+        let mut parts = rule.split("::");
+        let import =
+            self.import(cell, Package::new(cell.cell, ""), parts.next().unwrap_or_default(), entry.location)?;
+        let loaded = self.load_all(&[import], cell.cell)?;
+        let symbol = |part: &str| {
+            let (alias, name) = part.split_once('=').unwrap_or((part, part));
+            let value = loaded.last().and_then(|module| module.get(name).ok());
+            Ok((
+                alias.to_owned(),
+                value.ok_or_else(|| entry.error(format!("buildfile.package_includes: the file has no `{name}`")))?,
+            ))
+        };
+        parts.map(symbol).collect()
+    }
+}

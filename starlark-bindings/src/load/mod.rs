@@ -1,0 +1,140 @@
+//! Evaluating a project's files, each once, when first needed.
+
+pub mod build_file;
+pub mod modules;
+pub mod package_file;
+mod parse;
+mod schedule;
+
+use std::hash::Hash;
+use std::sync::{Arc, OnceLock};
+
+use cfgraph_config::{Cell, Constraints, Label, Name, Package, Pattern, ProvidersLabel};
+use cfgraph_graph::{Analysis, Constructor, DynTransition, Error, Providers, Source, Target, TransitionDef};
+use dashmap::DashMap;
+use rustc_hash::FxBuildHasher;
+
+use self::build_file::LoadedPackage;
+use self::modules::Modules;
+use self::package_file::Tree;
+pub(crate) use self::parse::Parsed;
+use crate::run::{self, Runtime};
+
+/// Values that are computed once each. A thread that wants one under way waits for it.
+pub(crate) struct OnceMap<K, V> {
+    index: DashMap<K, usize, FxBuildHasher>,
+    slots: boxcar::Vec<OnceLock<Result<V, Error>>>,
+}
+
+impl<K: Hash + Eq + Copy, V> OnceMap<K, V> {
+    fn new() -> Self {
+        Self { index: DashMap::with_hasher_and_shard_amount(FxBuildHasher, 256), slots: boxcar::Vec::new() }
+    }
+
+    fn get(&self, key: K, compute: impl FnOnce() -> Result<V, Error>) -> Result<&V, Error> {
+        let known = self.index.get(&key).map(|at| *at);
+        let at = known.unwrap_or_else(|| *self.index.entry(key).or_insert_with(|| self.slots.push(OnceLock::new())));
+        self.slots[at].get_or_init(compute).as_ref().map_err(Clone::clone)
+    }
+
+    /// Those that were computed without error, in no particular order.
+    pub fn values(&self) -> impl Iterator<Item = &V> {
+        self.slots.iter().filter_map(|(_, slot)| slot.get()?.as_ref().ok())
+    }
+}
+
+type Detector = Vec<(Pattern, ProvidersLabel)>;
+
+/// The engine's source: a project on disk.
+pub(crate) struct Loader {
+    pub runtime: Arc<Runtime>,
+    pub modules: Modules,
+    pub packages: OnceMap<Package, LoadedPackage>,
+    trees: OnceMap<Package, Arc<Tree>>,
+    root_tree: OnceLock<Result<Arc<Tree>, Error>>,
+    detector: OnceLock<Result<Detector, Error>>,
+}
+
+impl Loader {
+    pub fn new(runtime: Arc<Runtime>) -> Self {
+        Self {
+            runtime,
+            modules: Modules::default(),
+            packages: OnceMap::new(),
+            trees: OnceMap::new(),
+            root_tree: OnceLock::new(),
+            detector: OnceLock::new(),
+        }
+    }
+
+    pub fn package(&self, package: Package) -> Result<&LoadedPackage, Error> {
+        self.packages.get(package, || self.evaluate_build_file(package))
+    }
+
+    fn root_tree(&self) -> Result<&Tree, Error> {
+        let tree = self.root_tree.get_or_init(|| self.tree(self.runtime.root_package()).cloned());
+        tree.as_deref().map_err(Clone::clone)
+    }
+
+    fn read_detector(&self) -> Result<Detector, Error> {
+        let root = self.runtime.root_cell()?;
+        let Some(entry) = root.config.get("parser", "target_platform_detector_spec") else { return Ok(Vec::new()) };
+        let scope = root.scope(self.runtime.root_package());
+        let rule = |text: &str| {
+            let fail = |problem: String| entry.error(format!("parser.target_platform_detector_spec: {problem}"));
+            let parts = text.strip_prefix("target:").and_then(|rule| rule.split_once("->"));
+            let (pattern, platform) =
+                parts.ok_or_else(|| fail(format!("`{text}` is not of the form target:PATTERN->PLATFORM")))?;
+            scope
+                .pattern(pattern)
+                .and_then(|pattern| Ok((pattern, scope.label(platform)?)))
+                .map_err(|error| fail(error.to_string()))
+        };
+        entry.value.split_whitespace().map(rule).collect()
+    }
+}
+
+impl Source for Loader {
+    fn target(&self, label: Label) -> Result<Arc<Target>, Error> {
+        self.package(label.package())?.target(label).cloned()
+    }
+
+    fn analyze(&self, analysis: &Analysis<'_>) -> Result<Providers, Error> {
+        run::analysis::analyze(&self.runtime, analysis)
+    }
+
+    fn buckconfig(&self, cell: Cell, key: &str) -> Option<Name> {
+        let (section, key) = key.split_once('.')?;
+        Some(Name::new(&self.runtime.cells.open(cell).ok()?.config.get(section, key)?.value))
+    }
+
+    fn default_platform(&self, label: Label) -> Result<Option<ProvidersLabel>, Error> {
+        let rules = self.detector.get_or_init(|| self.read_detector()).as_ref().map_err(Clone::clone)?;
+        Ok(rules.iter().find(|(pattern, _)| pattern.matches(label)).map(|&(_, platform)| platform))
+    }
+
+    fn execution_platforms(&self) -> Result<Option<ProvidersLabel>, Error> {
+        let root = self.runtime.root_cell()?;
+        let Some(entry) = root.config.get("build", "execution_platforms").filter(|entry| !entry.value.is_empty())
+        else {
+            return Ok(None);
+        };
+        let label = root.scope(self.runtime.root_package()).label(&entry.value);
+        label.map(Some).map_err(|error| entry.error(format!("build.execution_platforms: {error}")))
+    }
+
+    fn transition(&self, definition: &TransitionDef, refs: &[&Providers]) -> Result<Arc<DynTransition>, Error> {
+        run::transition::defined(&self.runtime, definition, refs)
+    }
+
+    fn constructor(&self) -> Result<Option<&dyn Constructor>, Error> {
+        Ok(self.root_tree()?.constructor.as_deref().map(|constructor| constructor as &dyn Constructor))
+    }
+
+    fn configuration_name(&self, constraints: &Constraints) -> Result<String, Error> {
+        match self.root_tree()?.namer {
+            Some(function) => run::modifiers::configuration_name(&self.runtime, function, constraints),
+            None => Ok(cfgraph_modifier::default_name(constraints)),
+        }
+    }
+}

@@ -1,0 +1,168 @@
+//! Loading an import graph in parallel, without recursion.
+//!
+//! One batch runs at a time. Its helpers are plain threads, because a rayon worker that waited here
+//! could pick up a package that needs the very batch it is waiting for.
+
+use std::collections::VecDeque;
+
+use cfgraph_config::Cell;
+use cfgraph_graph::Error;
+use parking_lot::{Condvar, Mutex};
+use rustc_hash::FxHashMap;
+use starlark::environment::Globals;
+
+use super::Loader;
+use super::modules::{FileId, Import, Module, Prepared};
+
+const HELPER_STACK: usize = 16 << 20;
+
+enum Task {
+    Read(FileId),
+    Evaluate(FileId, Prepared, Vec<Import>),
+}
+
+#[derive(Default)]
+struct Unfinished {
+    /// Set while it waits for imports.
+    prepared: Option<(Prepared, Vec<Import>)>,
+    missing: usize,
+    users: Vec<FileId>,
+}
+
+#[derive(Default)]
+struct State {
+    unfinished: FxHashMap<FileId, Unfinished>,
+    queue: VecDeque<Task>,
+    running: usize,
+    helpers: usize,
+}
+
+struct Batch<'a> {
+    loader: &'a Loader,
+    cell: Cell,
+    library: &'a Globals,
+    threads: usize,
+    state: Mutex<State>,
+    changed: Condvar,
+}
+
+impl Loader {
+    /// Makes sure that each of `imports` has a result for `cell`.
+    pub(super) fn schedule(&self, imports: &[Import], cell: Cell, library: &Globals) {
+        if imports.iter().all(|import| self.modules.get(import.file, cell).is_some()) {
+            return;
+        }
+        let _only_batch = self.modules.batch.lock();
+        let threads = rayon::current_num_threads();
+        let batch = Batch { loader: self, cell, library, threads, state: Mutex::default(), changed: Condvar::new() };
+        for import in imports {
+            batch.request(&mut batch.state.lock(), import.file);
+        }
+        loop {
+            std::thread::scope(|scope| batch.work(scope));
+            if !batch.break_cycle() {
+                break;
+            }
+        }
+    }
+}
+
+impl Batch<'_> {
+    /// Starts on `file` unless it is done, and returns its entry if it is not.
+    fn request<'s>(&self, state: &'s mut State, file: FileId) -> Option<&'s mut Unfinished> {
+        self.loader.modules.get(file, self.cell).is_none().then(|| {
+            state.unfinished.entry(file).or_insert_with(|| {
+                state.queue.push_back(Task::Read(file));
+                Unfinished::default()
+            })
+        })
+    }
+
+    fn work<'scope>(&'scope self, scope: &'scope std::thread::Scope<'scope, '_>) {
+        let mut state = self.state.lock();
+        loop {
+            let Some(task) = state.queue.pop_front() else {
+                if state.running == 0 {
+                    return;
+                }
+                self.changed.wait(&mut state);
+                continue;
+            };
+            state.running += 1;
+            if state.queue.len() > 1 && state.helpers + 1 < self.threads {
+                state.helpers += 1;
+                // Without the helper the batch only takes longer.
+                let _ = std::thread::Builder::new().stack_size(HELPER_STACK).spawn_scoped(scope, || self.work(scope));
+            }
+            drop(state);
+            state = self.perform(task);
+            state.running -= 1;
+            self.changed.notify_all();
+        }
+    }
+
+    fn perform(&self, task: Task) -> parking_lot::MutexGuard<'_, State> {
+        let (file, result) = match task {
+            Task::Evaluate(file, prepared, imports) => {
+                (file, self.loader.evaluate(file, prepared, &imports, self.cell, self.library))
+            }
+            Task::Read(file) => match self.loader.prepare(file) {
+                Err(error) => (file, Err(error)),
+                Ok((prepared, imports)) => {
+                    let mut state = self.state.lock();
+                    let mut missing = 0;
+                    for import in &imports {
+                        missing +=
+                            self.request(&mut state, import.file).map(|entry| entry.users.push(file)).iter().count();
+                    }
+                    if missing == 0 {
+                        state.queue.push_front(Task::Evaluate(file, prepared, imports));
+                    } else {
+                        let entry = state.unfinished.entry(file).or_default();
+                        (entry.prepared, entry.missing) = (Some((prepared, imports)), missing);
+                    }
+                    return state;
+                }
+            },
+        };
+        let mut state = self.state.lock();
+        self.finish(&mut state, file, result);
+        state
+    }
+
+    fn finish(&self, state: &mut State, file: FileId, result: Result<Module, Error>) {
+        self.loader.modules.insert(file, self.cell, result);
+        for user in state.unfinished.remove(&file).map(|entry| entry.users).unwrap_or_default() {
+            let Some(entry) = state.unfinished.get_mut(&user) else { continue };
+            entry.missing -= 1;
+            if let Some((prepared, imports)) = entry.prepared.take_if(|_| entry.missing == 0) {
+                state.queue.push_front(Task::Evaluate(user, prepared, imports));
+            }
+        }
+    }
+
+    /// Files still unfinished wait on a cycle. Fails the members of one, and says whether there was any.
+    fn break_cycle(&self) -> bool {
+        let mut state = self.state.lock();
+        let mut path = indexmap::IndexSet::new();
+        let mut next = state.unfinished.keys().min().copied();
+        while let Some(file) = next.filter(|&file| path.insert(file)) {
+            let imports = state.unfinished[&file].prepared.iter().flat_map(|(_, imports)| imports);
+            next = imports.map(|import| import.file).find(|import| state.unfinished.contains_key(import));
+        }
+        let Some(start) = next.and_then(|file| path.get_index_of(&file)) else { return false };
+        let mut cycle: Vec<FileId> = path.into_iter().skip(start).collect();
+        let smallest = (0..cycle.len()).min_by_key(|&at| cycle[at]).unwrap_or(0);
+        cycle.rotate_left(smallest);
+        let names: Vec<&str> =
+            cycle.iter().chain(cycle.first()).map(|&file| self.loader.path_of(file).as_str()).collect();
+        let error = Error::input(format!("these files load each other in a cycle\n-> {}", names.join("\n-> ")));
+        for file in &cycle {
+            state.unfinished.get_mut(file).and_then(|entry| entry.prepared.take());
+        }
+        for file in cycle {
+            self.finish(&mut state, file, Err(error.clone()));
+        }
+        true
+    }
+}

@@ -1,0 +1,82 @@
+//! What the caller decides about how a project is read.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+/// One buckconfig argument. Later ones override earlier ones.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ConfigArg {
+    /// `[cell//]section.key=value`; an empty value unsets the key.
+    Value(String),
+    /// A file: a path, or `cell//path`.
+    File(String),
+}
+
+/// The machine that `host_info()` describes.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Host {
+    /// `linux`, `macos`, `windows` or `freebsd`.
+    pub os: String,
+    /// `x86_64`, `aarch64`, `arm`, `i386`, `riscv64` and so on.
+    pub arch: String,
+}
+
+impl Default for Host {
+    fn default() -> Self {
+        let arch = match std::env::consts::ARCH {
+            "x86" => "i386",
+            "powerpc64" => "ppc64",
+            other => other,
+        };
+        Self { os: std::env::consts::OS.into(), arch: arch.into() }
+    }
+}
+
+/// Bounds that turn endless or explosive input into an error. Those on Starlark hold for each file or call.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Limits {
+    /// Nested Starlark calls.
+    pub call_depth: usize,
+    /// Starlark calls and loop iterations.
+    pub ticks: u64,
+    /// Time in Starlark, for loops whose few steps are each slow.
+    pub time: Duration,
+    /// Bytes of Starlark heap. Attribute values and an expanded buckconfig get a share of the same.
+    pub heap_bytes: usize,
+    /// Depth of brackets, values, selects, includes and `$(config)` references.
+    pub nesting: usize,
+    /// Configurations made by transitions.
+    pub configurations: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            call_depth: 200,
+            ticks: 50_000_000,
+            time: Duration::from_secs(60),
+            heap_bytes: 512 << 20,
+            nesting: cfgraph_query::Query::MAX_NESTING,
+            configurations: cfgraph_graph::Engine::MAX_CONFIGURATIONS,
+        }
+    }
+}
+
+/// How to read a project.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// `-c` and `--config-file`, in order.
+    pub config: Vec<ConfigArg>,
+    /// The folder of the bundled prelude. The default is `CFGRAPH_PRELUDE`, then the `buck2` on `PATH`.
+    pub prelude: Option<PathBuf>,
+    /// Folders that supply cells, by name.
+    pub cells: Vec<(String, PathBuf)>,
+    /// What `host_info()` reports.
+    pub host: Host,
+    /// Bounds on the input.
+    pub limits: Limits,
+}

@@ -1,0 +1,77 @@
+//! What queries need to know of a project besides its targets.
+
+use cfgraph_config::{Label, Name, Package, Pattern};
+use cfgraph_graph::{Error, Request, SourcePath};
+use cfgraph_query::Workspace;
+
+use super::Project;
+use crate::disk::cells::normalize;
+use crate::disk::listing::{self, Listing};
+
+impl Workspace for Project {
+    fn packages(&self, top: Package) -> Result<Vec<Package>, Error> {
+        listing::packages(self.cells().open(top.cell())?, top)
+    }
+
+    fn targets(&self, package: Package) -> Result<Vec<Label>, Error> {
+        let mut labels: Vec<Label> = self.loader.package(package)?.targets.keys().copied().collect();
+        labels.sort_by_cached_key(|label| label.name());
+        Ok(labels)
+    }
+
+    fn loaded_packages(&self) -> Vec<Package> {
+        let mut packages: Vec<Package> = self.loader.packages.values().map(|loaded| loaded.package).collect();
+        packages.sort_unstable();
+        packages
+    }
+
+    fn pattern(&self, text: &str, request: &Request) -> Result<(Pattern, Request), Error> {
+        self.pattern_with_request(text, request)
+    }
+
+    fn file(&self, text: &str) -> Result<String, Error> {
+        let path = self.cells().project_path(&self.resolve_path(text)?);
+        path.as_deref()
+            .and_then(normalize)
+            .ok_or_else(|| Error::usage(format!("the file {text} is outside the project")))
+    }
+
+    fn path(&self, source: SourcePath) -> String {
+        listing::join(&self.cells().path(source.package), &source.path)
+    }
+
+    fn files(&self, source: SourcePath) -> Vec<SourcePath> {
+        let inside = || {
+            let cell = self.cells().open(source.package.cell()).ok()?;
+            cell.folder
+                .as_ref()?
+                .join(source.package.join(&source.path))
+                .symlink_metadata()
+                .ok()
+                .filter(std::fs::Metadata::is_dir)?;
+            Listing::new(source.package).below(cell, &source.path, false).ok()
+        };
+        inside().map_or_else(
+            || vec![source],
+            |files| files.iter().map(|file| SourcePath { path: Name::new(file), ..source }).collect(),
+        )
+    }
+
+    fn enclosing_packages(&self, file: &str) -> Vec<Package> {
+        let (cell, path) = self.cells().locate(file);
+        let Ok(cell) = self.cells().open(cell) else { return Vec::new() };
+        let folders = std::iter::successors(Package::new(cell.cell, path).parent(), |folder| folder.parent());
+        let is_package =
+            |folder: &Package| matches!(cell.list(folder.path()), Ok(Some(entries)) if cell.has_build_file(&entries));
+        Vec::from_iter(folders.filter(|folder| !cell.is_hidden(folder.path())).find(is_package))
+    }
+
+    fn imports(&self, path: &str) -> Result<Vec<Name>, Error> {
+        let key = Name::new(path);
+        if !self.loader.modules.imports.contains_key(&key) {
+            self.enclosing_packages(path).into_iter().try_for_each(|package| self.loader.package(package).map(drop))?;
+        }
+        let files = self.loader.modules.imports.get(&key).map(|files| files.clone()).unwrap_or_default();
+        Ok(files.into_iter().map(|file| self.loader.path_of(file)).collect())
+    }
+}

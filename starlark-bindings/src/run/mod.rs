@@ -1,0 +1,112 @@
+//! Running Starlark: what all evaluations of one project share, and what each one knows.
+
+pub mod analysis;
+#[allow(unsafe_code, reason = "the derives of `starlark` implement unsafe traits")]
+mod context;
+pub mod errors;
+pub mod modifiers;
+mod to_core;
+mod to_starlark;
+pub mod transition;
+
+use std::collections::BTreeSet;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use cfgraph_config::{Label, Location, Name, Package};
+use cfgraph_graph::{Error, FunctionId, ProviderId};
+use dashmap::DashMap;
+use indexmap::IndexSet;
+use parking_lot::Mutex;
+use starlark::values::OwnedFrozenValue;
+
+pub(crate) use self::context::{Context, Phase};
+pub(crate) use self::to_starlark::native;
+use crate::Limits;
+use crate::disk::cells::{Cells, OpenCell};
+use crate::values::builtin_providers::Builtin;
+
+/// How many of the project's own messages are kept.
+const MOST_MESSAGES: usize = 1000;
+
+/// What all evaluations of one project share.
+pub(crate) struct Runtime {
+    pub cells: Cells,
+    /// Values that outlive their file's evaluation. Each is filled in when that file is frozen.
+    kept: boxcar::Vec<OnceLock<OwnedFrozenValue>>,
+    /// The file and name of each provider type, after the built-in ones.
+    provider_types: Mutex<IndexSet<(Name, Name)>>,
+    /// The function of each `cfg_override` target.
+    pub overrides: DashMap<Label, FunctionId>,
+    pub host_info: OnceLock<Option<OwnedFrozenValue>>,
+    /// What `print` and `warning` said. Sorted, because files run in no particular order.
+    pub messages: Mutex<BTreeSet<(Name, usize, String)>>,
+    pub ignored_modifiers: Mutex<Option<Location>>,
+    /// The files that are being evaluated now.
+    pub active: Mutex<Vec<Name>>,
+    pub files: AtomicUsize,
+    pub bytes: AtomicUsize,
+}
+
+impl Runtime {
+    pub fn new(cells: Cells) -> Self {
+        Self {
+            cells,
+            kept: boxcar::Vec::new(),
+            provider_types: Mutex::new(Builtin::ALL.iter().map(|builtin| ("".into(), builtin.name().into())).collect()),
+            overrides: DashMap::new(),
+            host_info: OnceLock::new(),
+            messages: Mutex::default(),
+            ignored_modifiers: Mutex::default(),
+            active: Mutex::default(),
+            files: AtomicUsize::new(0),
+            bytes: AtomicUsize::new(0),
+        }
+    }
+
+    pub fn limits(&self) -> Limits {
+        self.cells.options.limits
+    }
+
+    pub fn root_package(&self) -> Package {
+        Package::new(self.cells.root_cell, "")
+    }
+
+    pub fn root_cell(&self) -> Result<&OpenCell, Error> {
+        self.cells.open(self.cells.root_cell)
+    }
+
+    pub fn kept(&self, id: FunctionId) -> Result<&OwnedFrozenValue, Error> {
+        self.kept
+            .get(id.0)
+            .and_then(OnceLock::get)
+            .ok_or_else(|| Error::input("a value is used before its file has finished"))
+    }
+
+    /// A provider type is its file and name, so it stays the same if the file is evaluated again for another cell.
+    pub fn provider_id(&self, file: Name, name: Name) -> ProviderId {
+        ProviderId(self.provider_types.lock().insert_full((file, name)).0)
+    }
+
+    pub fn provider_name(&self, id: ProviderId) -> &'static str {
+        self.provider_types.lock().get_index(id.0).map_or("", |(_, name)| name.as_str())
+    }
+
+    pub fn count_file(&self, bytes: usize) {
+        self.files.fetch_add(1, Ordering::Relaxed);
+        self.bytes.fetch_add(bytes, Ordering::Relaxed);
+    }
+
+    pub fn note_ignored_modifiers(&self, location: Location) {
+        let mut first = self.ignored_modifiers.lock();
+        *first = Some(first.map_or(location, |known| known.min(location)));
+    }
+
+    fn say(&self, file: Name, order: usize, text: &str) {
+        let mut messages = self.messages.lock();
+        messages.insert((file, order, text.chars().take(10_000).collect()));
+        if messages.len() > MOST_MESSAGES {
+            messages.pop_last();
+        }
+    }
+}

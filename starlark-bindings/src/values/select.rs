@@ -1,0 +1,218 @@
+//! `select()` and its kin, as Starlark values.
+
+use std::fmt;
+
+use allocative::Allocative;
+use anyhow::anyhow;
+use starlark::collections::SmallMap;
+use starlark::environment::GlobalsBuilder;
+use starlark::eval::Evaluator;
+use starlark::values::dict::{Dict, DictRef};
+use starlark::values::{
+    Coerce, Freeze, Heap, ProvidesStaticType, StarlarkValue, StringValue, Trace, Value, ValueLifetimeless, ValueLike,
+    starlark_value,
+};
+use starlark::{starlark_complex_value, starlark_module};
+
+use super::expected;
+use crate::run::Context;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Allocative)]
+pub(crate) enum Form {
+    /// `first` is a dict.
+    Branches,
+    /// `first + second`
+    Sum,
+    /// `first` is the message of these two.
+    Fail,
+    Incompatible,
+}
+
+#[derive(Debug, Trace, Freeze, Coerce, ProvidesStaticType, Allocative)]
+#[repr(C)]
+pub(crate) struct SelectGen<V: ValueLifetimeless> {
+    #[trace(static)]
+    #[freeze(identity)]
+    pub form: Form,
+    pub first: V,
+    second: V,
+}
+starlark_complex_value!(pub(crate) Select);
+
+impl<'v> Select<'v> {
+    fn new(form: Form, first: Value<'v>) -> Self {
+        Self { form, first, second: Value::new_none() }
+    }
+
+    fn sum(first: Value<'v>, second: Value<'v>, heap: Heap<'v>) -> Value<'v> {
+        heap.alloc(Self { form: Form::Sum, first, second })
+    }
+}
+
+/// The operands of a sum from left to right, or the value itself. A sum can be thousands deep.
+pub(crate) fn operands(value: Value<'_>) -> impl Iterator<Item = Value<'_>> {
+    let mut pending = smallvec::SmallVec::<[_; 4]>::from_slice(&[value]);
+    std::iter::from_fn(move || {
+        let mut next = pending.pop()?;
+        while let Some(sum) = Select::from_value(next).filter(|select| select.form == Form::Sum) {
+            pending.push(sum.second);
+            next = sum.first;
+        }
+        Some(next)
+    })
+}
+
+impl<'v, V: ValueLike<'v>> fmt::Display for SelectGen<V> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.form {
+            Form::Branches => write!(f, "select({})", self.first),
+            Form::Fail => write!(f, "select_fail({})", self.first),
+            Form::Incompatible => write!(f, "select_incompatible({})", self.first),
+            Form::Sum => {
+                operands(self.first.to_value()).try_for_each(|operand| write!(f, "{operand} + "))?;
+                write!(f, "{}", self.second)
+            }
+        }
+    }
+}
+
+impl<'v, V: ValueLike<'v>> serde::Serialize for SelectGen<V> {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        use serde::ser::SerializeMap;
+        let (kind, key) = match self.form {
+            Form::Branches => ("selector", "entries"),
+            Form::Sum => ("concat", "items"),
+            Form::Fail => ("select_fail", "message"),
+            Form::Incompatible => ("select_incompatible", "message"),
+        };
+        let mut map = serializer.serialize_map(Some(2))?;
+        map.serialize_entry("__type", kind)?;
+        match self.form {
+            Form::Sum => map.serialize_entry(
+                key,
+                &Vec::from_iter([self.first, self.second].map(V::to_value).into_iter().flat_map(operands)),
+            ),
+            _ => map.serialize_entry(key, &self.first.to_value()),
+        }?;
+        map.end()
+    }
+}
+
+#[starlark_value(type = "Select")]
+impl<'v, V: ValueLike<'v>> StarlarkValue<'v> for SelectGen<V>
+where
+    Self: ProvidesStaticType<'v>,
+{
+    fn add(&self, right: Value<'v>, heap: Heap<'v>) -> Option<starlark::Result<Value<'v>>> {
+        Some(Ok(Select::sum(self.copy(heap), right, heap)))
+    }
+
+    fn radd(&self, left: Value<'v>, heap: Heap<'v>) -> Option<starlark::Result<Value<'v>>> {
+        Some(Ok(Select::sum(left, self.copy(heap), heap)))
+    }
+}
+
+impl<'v, V: ValueLike<'v>> SelectGen<V> {
+    fn copy(&self, heap: Heap<'v>) -> Value<'v> {
+        heap.alloc(Select { form: self.form, first: self.first.to_value(), second: self.second.to_value() })
+    }
+}
+
+/// The values that `select_map` and `select_test` pass to their function, and how to put results back.
+struct Walk<'a, 'v, 'b, 'c> {
+    eval: &'a mut Evaluator<'v, 'b, 'c>,
+    function: Value<'v>,
+    recurse: bool,
+    /// Set when testing: whether the function has returned true.
+    found: Option<bool>,
+}
+
+impl<'v> Walk<'_, 'v, '_, '_> {
+    fn call(&mut self, value: Value<'v>) -> starlark::Result<Value<'v>> {
+        if self.found == Some(true) {
+            return Ok(value);
+        }
+        let result = self.eval.eval_function(self.function, &[value], &[])?;
+        if let Some(found) = &mut self.found {
+            *found = result.unpack_bool().ok_or_else(|| expected("a bool from the function of select_test", result))?;
+        }
+        Ok(result)
+    }
+
+    fn map(&mut self, value: Value<'v>, depth_left: usize) -> starlark::Result<Value<'v>> {
+        let depth_left = depth_left
+            .checked_sub(1)
+            .ok_or_else(|| anyhow!("selects nest too deep; --max-nesting raises the limit"))?;
+        let heap = self.eval.heap();
+        let mut sum = None;
+        for operand in operands(value) {
+            let mapped = match Select::from_value(operand) {
+                None => self.call(operand)?,
+                Some(select) => {
+                    match DictRef::from_value(select.first).map(|dict| dict.iter_hashed().collect::<Vec<_>>()) {
+                        None => operand,
+                        Some(branches) => {
+                            let mut mapped = SmallMap::with_capacity(branches.len());
+                            for (key, branch) in branches {
+                                let is_leaf = !self.recurse
+                                    && Select::from_value(branch)
+                                        .is_none_or(|inner| matches!(inner.form, Form::Branches | Form::Sum));
+                                mapped.insert_hashed(
+                                    key,
+                                    if is_leaf { self.call(branch)? } else { self.map(branch, depth_left)? },
+                                );
+                            }
+                            heap.alloc(Select::new(Form::Branches, heap.alloc(Dict::new(mapped))))
+                        }
+                    }
+                }
+            };
+            sum = Some(sum.map_or(mapped, |sum| Select::sum(sum, mapped, heap)));
+        }
+        Ok(sum.unwrap_or(value))
+    }
+
+    fn run(&mut self, value: Value<'v>) -> starlark::Result<Value<'v>> {
+        let nesting = Context::of(self.eval)?.runtime.limits().nesting;
+        self.map(value, nesting)
+    }
+}
+
+#[starlark_module]
+pub(crate) fn functions(builder: &mut GlobalsBuilder) {
+    fn select<'v>(#[starlark(require = pos)] branches: Value<'v>) -> anyhow::Result<Select<'v>> {
+        let dict = DictRef::from_value(branches).ok_or_else(|| expected("a dict of conditions to values", branches))?;
+        match dict.keys().find(|key| key.unpack_str().is_none()) {
+            Some(key) => Err(expected("a label as the key of a select", key)),
+            None => Ok(Select::new(Form::Branches, branches)),
+        }
+    }
+
+    fn select_fail<'v>(#[starlark(require = pos)] message: StringValue<'v>) -> anyhow::Result<Select<'v>> {
+        Ok(Select::new(Form::Fail, message.to_value()))
+    }
+
+    fn select_incompatible<'v>(#[starlark(require = pos)] message: StringValue<'v>) -> anyhow::Result<Select<'v>> {
+        Ok(Select::new(Form::Incompatible, message.to_value()))
+    }
+
+    fn select_map<'v>(
+        #[starlark(require = pos)] value: Value<'v>,
+        #[starlark(require = pos)] function: Value<'v>,
+        #[starlark(default = false)] recurse: bool,
+        eval: &mut Evaluator<'v, '_, '_>,
+    ) -> starlark::Result<Value<'v>> {
+        Walk { eval, function, recurse, found: None }.run(value)
+    }
+
+    fn select_test<'v>(
+        #[starlark(require = pos)] value: Value<'v>,
+        #[starlark(require = pos)] function: Value<'v>,
+        #[starlark(default = false)] recurse: bool,
+        eval: &mut Evaluator<'v, '_, '_>,
+    ) -> starlark::Result<bool> {
+        let mut walk = Walk { eval, function, recurse, found: Some(false) };
+        walk.run(value)?;
+        Ok(walk.found == Some(true))
+    }
+}
