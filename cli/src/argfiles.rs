@@ -20,6 +20,11 @@ struct Expander {
 /// The arguments, with each argument file replaced by its lines.
 pub(crate) fn expand(words: Vec<OsString>) -> Result<Vec<OsString>, Error> {
     let folder = words.windows(2).find(|pair| pair[0] == "-C").map_or(".".into(), |pair| PathBuf::from(&pair[1]));
+    expand_in(folder, words)
+}
+
+/// As [`expand`], with files named from `folder`.
+pub(crate) fn expand_in(folder: PathBuf, words: Vec<OsString>) -> Result<Vec<OsString>, Error> {
     let mut expander = Expander { words: Vec::new(), folder, files_read: 0, after_separator: false };
     expander.add(words, 0)?;
     Ok(expander.words)
@@ -30,7 +35,9 @@ impl Expander {
         let mut words = words.into_iter();
         while let Some(word) = words.next() {
             self.after_separator |= word == "--";
-            let file = match word.to_str().filter(|_| !self.after_separator) {
+            // The flags of one side of a diff are expanded when that side is read.
+            let is_side = self.words.last().is_some_and(|flag| flag == "--left" || flag == "--right");
+            let file = match word.to_str().filter(|_| !self.after_separator && !is_side) {
                 Some("--flagfile") => Some(
                     words.next().ok_or_else(|| Error::usage("--flagfile needs a file"))?.to_string_lossy().into_owned(),
                 ),

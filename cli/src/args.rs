@@ -49,10 +49,10 @@ pub(crate) struct Global {
     pub cell: Vec<String>,
     /// The operating system that the project sees as the host's
     #[arg(long, value_name = "OS", global = true, ignore_case = true, value_parser = ["default", "linux", "macos", "windows"], help_heading = "Project")]
-    fake_host: Option<String>,
+    pub fake_host: Option<String>,
     /// The processor that the project sees as the host's
     #[arg(long, value_name = "ARCH", global = true, ignore_case = true, value_parser = ["default", "aarch64", "x8664"], help_heading = "Project")]
-    fake_arch: Option<String>,
+    pub fake_arch: Option<String>,
 
     /// Threads to use [default: one for each core]
     #[arg(short, long, alias = "num-threads", value_name = "N", global = true, help_heading = "Running")]
@@ -167,6 +167,35 @@ fn hoist_commands(definition: &clap::Command, words: &mut [OsString]) {
 }
 
 impl Global {
+    /// The flags that change what the build files say, for a command that is to see the same graph.
+    pub fn config_words(&self) -> Vec<String> {
+        let config = self.config.0.iter().filter_map(|argument| match argument {
+            ConfigArg::Value(text) => Some(("-c", text)),
+            ConfigArg::File(path) => Some(("--config-file", path)),
+            _ => None,
+        });
+        let host = [("--fake-host", &self.fake_host), ("--fake-arch", &self.fake_arch)].into_iter().filter_map(|(flag, value)| Some((flag, value.as_ref()?)));
+        config.chain(host).flat_map(|(flag, value)| [flag.to_owned(), value.clone()]).collect()
+    }
+
+    /// The same flags, run in `folder`. Paths in them keep their meaning.
+    pub fn rebased(&self, folder: PathBuf) -> Self {
+        let from = std::path::absolute(&self.folder).unwrap_or_else(|_| self.folder.clone());
+        let cell = |text: &String| text.split_once('=').map_or(text.clone(), |(name, path)| format!("{name}={}", from.join(path).display()));
+        let config = |argument: &ConfigArg| match argument {
+            ConfigArg::File(path) if !path.contains("//") => ConfigArg::File(from.join(path).display().to_string()),
+            other => other.clone(),
+        };
+        Self {
+            folder,
+            config: ConfigFlags(self.config.0.iter().map(config).collect()),
+            prelude: self.prelude.as_ref().map(|path| from.join(path)),
+            cell: self.cell.iter().map(cell).collect(),
+            flame_graph: self.flame_graph.as_ref().map(|path| from.join(path)),
+            ..self.clone()
+        }
+    }
+
     pub fn options(&self) -> Options {
         let mut options = Options::default();
         options.config.clone_from(&self.config.0);

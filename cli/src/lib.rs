@@ -4,6 +4,7 @@ mod argfiles;
 mod args;
 mod commands;
 mod render;
+mod revision;
 mod session;
 
 use std::process::ExitCode;

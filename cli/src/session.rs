@@ -145,18 +145,8 @@ impl<'a> Session<'a> {
         request(self.project, flags)
     }
 
-    /// One request for each of `platforms`, or the usual one if there are none.
     pub fn requests(&self, flags: &Configuring, platforms: &[String]) -> Result<Vec<Request>, Error> {
-        if platforms.is_empty() {
-            return Ok(vec![self.request(flags)?]);
-        }
-        if flags.target_platforms.is_some() {
-            return Err(Error::usage("give --platforms or --target-platforms, not both"));
-        }
-        platforms
-            .iter()
-            .map(|platform| self.request(&Configuring { target_platforms: Some(platform.clone()), ..flags.clone() }))
-            .collect()
+        requests(self.project, flags, platforms)
     }
 
     pub fn select_with(&self, patterns: &[String], request: &Request) -> Selection<'a> {
@@ -176,6 +166,11 @@ impl<'a> Session<'a> {
 
     /// Stops at the `first` fault or, under `--keep-going`, reports them `all` and goes on.
     pub fn settle(&self, keep_going: bool, first: Result<(), Error>, all: impl FnOnce() -> Vec<Fault>) -> Outcome {
+        self.settle_in(self.project, keep_going, first, all)
+    }
+
+    /// As [`settle`](Self::settle), for the faults of another project.
+    pub fn settle_in(&self, project: &Project, keep_going: bool, first: Result<(), Error>, all: impl FnOnce() -> Vec<Fault>) -> Outcome {
         let Err(first) = first else { return Ok(Status::Success) };
         if !keep_going {
             return Err(first.into());
@@ -187,7 +182,7 @@ impl<'a> Session<'a> {
         self.tell(&if self.json {
             format!("{:#}\n", serde_json::json!({"errors": faults}))
         } else {
-            diagnostic::faults(&faults, self.project)
+            diagnostic::faults(&faults, project)
         });
         Ok(Status::Fault)
     }
@@ -216,13 +211,29 @@ impl<'a> Session<'a> {
         })
     }
 
+    /// Writes text whose colours are kept only for a terminal that wants them.
+    pub fn print_styled(&self, text: &str) -> Result<(), Failure> {
+        self.print(|_| anstream::stdout().write_all(text.as_bytes()))
+    }
+
     /// Writes text for people, in which a project's own words cannot steer the terminal.
     pub fn print_text(&self, text: &str) -> Result<(), Failure> {
         self.print(|out| out.write_all(render::printable(text).as_bytes()))
     }
 }
 
-pub(crate) fn request(project: &Project, flags: &Configuring) -> Result<Request, Error> {
+/// One request for each of `platforms`, or the usual one if there are none.
+pub(crate) fn requests(project: &Project, flags: &Configuring, platforms: &[String]) -> Result<Vec<Request>, Error> {
+    if platforms.is_empty() {
+        return Ok(vec![request(project, flags)?]);
+    }
+    if flags.target_platforms.is_some() {
+        return Err(Error::usage("give --platforms or --target-platforms, not both"));
+    }
+    platforms.iter().map(|platform| request(project, &Configuring { target_platforms: Some(platform.clone()), ..flags.clone() })).collect()
+}
+
+fn request(project: &Project, flags: &Configuring) -> Result<Request, Error> {
     let mut request = project.request(flags.target_platforms.as_deref(), &flags.modifier)?;
     for setting in &flags.unset {
         request.unset.push(project.engine().setting(project.label(setting)?)?.label);

@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::LazyLock;
 
 use allocative::Allocative;
-use cfgraph_config::{Interned, Name, ProvidersLabel, internable};
+use cfgraph_config::{Interned, Location, Name, ProvidersLabel, internable};
 
 /// A function that the [`Source`](crate::Source) keeps. The number means nothing to the engine.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Allocative)]
@@ -24,13 +24,15 @@ pub struct TransitionDef {
     pub reads: Option<Vec<Name>>,
     /// Whether it returns a configuration for each of several markers.
     pub split: bool,
+    /// Where it is defined.
+    pub location: Option<Location>,
 }
 internable!(TransitionDef);
 
 impl TransitionDef {
     /// A plain transition with no refs that reads no attributes.
     pub fn new(name: Name, function: FunctionId) -> Self {
-        Self { name, function, refs: Vec::new(), reads: None, split: false }
+        Self { name, function, refs: Vec::new(), reads: None, split: false, location: None }
     }
 }
 

@@ -271,6 +271,11 @@ impl Target {
         live(&self.rule, &self.set).map(|(at, value)| (&self.rule.spec().attributes[at], value))
     }
 
+    /// Whether the attribute `name` was set, and does not just have its default.
+    pub fn is_set(&self, name: &str) -> bool {
+        self.rule.position(name).is_some_and(|position| self.set_value(position).is_some())
+    }
+
     /// The select keys and compatibility entries of every branch.
     pub fn conditions(&self) -> &'static [ProvidersLabel] {
         &self.requirements.conditions.get().0

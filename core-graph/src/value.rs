@@ -8,7 +8,7 @@ use std::hash::Hash;
 
 use allocative::Allocative;
 use cfgraph_config::{Name, Package, ProvidersLabel};
-use cfgraph_select::{Concat, Matches, SelectError, Selectable};
+use cfgraph_select::{Concat, Matches, Select, SelectError, Selectable};
 use rustc_hash::FxHashSet;
 use serde_json::{Value as Json, json};
 
@@ -353,6 +353,28 @@ impl Attr {
                 Selectable::Select(select) => select.keys().for_each(|key| visit(&Self::Label(key, Role::Condition))),
                 _ => {}
             });
+        });
+    }
+
+    /// Visits the selects that resolving it would decide, outer ones first. One with no result hides those inside it.
+    pub fn for_each_decided<'a>(&'a self, matches: &Matches, visit: &mut impl FnMut(&'a Select<Selectable<Self>>)) {
+        fn walk<'a>(selectable: &'a Selectable<Attr>, matches: &Matches, visit: &mut impl FnMut(&'a Select<Selectable<Attr>>)) {
+            match selectable {
+                Selectable::Value(value) => value.for_each_decided(matches, visit),
+                Selectable::Concat(parts) => parts.iter().for_each(|part| walk(part, matches, visit)),
+                Selectable::Select(select) => {
+                    visit(select);
+                    if let Ok(branch) = select.choose(matches) {
+                        walk(&branch.value, matches, visit);
+                    }
+                }
+                Selectable::Fail(_) | Selectable::Incompatible(_) => {}
+            }
+        }
+        self.for_each_leaf(&mut |leaf| {
+            if let Self::Link(Pending::Select(selectable)) = leaf {
+                walk(selectable, matches, visit);
+            }
         });
     }
 

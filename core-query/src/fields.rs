@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use cfgraph_config::{Label, ProvidersLabel};
+use cfgraph_config::Label;
 use cfgraph_graph::{Error, Node, Root, Target};
 use indexmap::IndexSet;
 use regex::RegexSet;
@@ -97,12 +97,9 @@ fn build_file(target: &Target) -> Json {
     format!("{}:{name}", target.label().package()).into()
 }
 
-fn unique(labels: impl IntoIterator<Item = ProvidersLabel>) -> Json {
-    json!(Vec::from_iter(labels.into_iter().map(ProvidersLabel::target).collect::<IndexSet<Label>>()))
-}
-
 fn unconfigured_deps(target: &Target) -> Json {
-    unique(target.possible_deps().into_iter().map(|dep| dep.label))
+    let labels: IndexSet<Label> = target.possible_deps().into_iter().map(|dep| dep.label.target()).collect();
+    json!(Vec::from_iter(labels))
 }
 
 /// As in Buck2, a toolchain appears here without its execution configuration.
@@ -116,7 +113,7 @@ impl Graph<'_> {
     pub fn target_fields(self, target: &Target, filter: &FieldFilter) -> Fields {
         let mut out = Collector::new(filter);
         out.add("buck.type", || json!(target.rule().name()));
-        out.add("buck.configuration_deps", || unique(target.configuration_deps()));
+        out.add("buck.configuration_deps", || json!(target.configuration_deps()));
         out.add("buck.deps", || unconfigured_deps(target));
         out.add("buck.package", || build_file(target));
         out.add("buck.oncall", || json!(target.package().oncall));

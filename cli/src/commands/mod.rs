@@ -1,8 +1,14 @@
 //! The commands.
 
 mod audit;
+mod check;
 mod configure;
+mod diff;
+mod duplicates;
+mod explain;
+mod matrix;
 mod query;
+mod snapshot;
 mod targets;
 
 use std::io::Write;
@@ -18,6 +24,24 @@ pub(crate) enum Command {
     /// Show the configuration and the execution platform that each target gets
     #[command(after_help = "Example:\n  cfgraph configure //... --target-platforms //platforms:linux")]
     Configure(configure::Args),
+    /// Say why a target has its configuration, its select branches and its execution platform
+    #[command(after_help = "Examples:\n  cfgraph explain //app:server -m asan\n  cfgraph explain //lib:log --from //app:phone")]
+    Explain(explain::Args),
+    /// Compare two configurations of this tree, or this tree with a git revision
+    #[command(after_help = "Example:\n  cfgraph diff //app:server --right '-m asan'")]
+    Diff(diff::Args),
+    /// Store the configured graph as text, or check it against what was stored
+    #[command(after_help = "Example:\n  cfgraph snapshot --check graph.snapshot")]
+    Snapshot(snapshot::Args),
+    /// Look for failures in every configuration at once
+    #[command(after_help = "Example:\n  cfgraph check //lib/...")]
+    Check(check::Args),
+    /// Tabulate which targets suit which configurations
+    #[command(after_help = "Example:\n  cfgraph matrix //app: --platforms linux,macos,windows")]
+    Matrix(matrix::Args),
+    /// Find targets that are configured more than once with the same result
+    #[command(after_help = "Example:\n  cfgraph duplicates //...")]
+    Duplicates(duplicates::Args),
     /// Query the configured graph, as `buck2 cquery` does
     #[command(after_help = "Example:\n  cfgraph cquery 'deps(//app:server)' -a '^deps$'")]
     Cquery(query::Args),
@@ -55,6 +79,12 @@ pub(crate) fn run(cli: &Cli) -> Outcome {
     }
     match &cli.command {
         Command::Configure(args) => with_project(global, args.json, |session| configure::run(session, args)),
+        Command::Explain(args) => with_project(global, args.json, |session| explain::run(session, args)),
+        Command::Diff(args) => with_project(global, args.output.is_json(), |session| diff::run(session, args)),
+        Command::Snapshot(args) => snapshot::run(global, args),
+        Command::Check(args) => with_project(global, args.is_json(), |session| check::run(session, args)),
+        Command::Matrix(args) => with_project(global, args.json, |session| matrix::run(session, args)),
+        Command::Duplicates(args) => with_project(global, args.json, |session| duplicates::run(session, args)),
         Command::Cquery(args) => with_project(global, args.is_json(), |session| query::configured(session, args)),
         Command::Uquery(args) => with_project(global, args.is_json(), |session| query::unconfigured(session, args)),
         Command::Ctargets(args) => {

@@ -15,7 +15,7 @@ const CHAIN_ENDS: usize = 12;
 const LONGEST_LINE: usize = 2000;
 
 /// The headline of `message` over the source at `location`, then its other lines.
-fn block(level: Level<'_>, message: &str, location: Option<Location>, project: Option<&Project>) -> String {
+pub(crate) fn block(level: Level<'_>, message: &str, location: Option<Location>, project: Option<&Project>) -> String {
     let message = printable(message);
     let (headline, details) = message.split_once('\n').unwrap_or((&message, ""));
     let mut group = Group::with_title(level.primary_title(headline));

@@ -1,8 +1,11 @@
 //! Turning data into text.
 
 pub mod diagnostic;
+pub mod diff;
+pub mod explanation;
 pub mod picture;
 pub mod progress;
+pub mod sarif;
 pub mod skipped;
 pub mod stats;
 
@@ -49,6 +52,36 @@ pub(crate) fn some_of<T: ToString>(items: impl IntoIterator<Item = T>, most: usi
     match items.count() {
         0 => shown,
         more => format!("{shown} and {more} more"),
+    }
+}
+
+/// How much of long lists to show.
+#[derive(Clone, Copy)]
+pub(crate) struct Fold {
+    /// Whether `--all` was given.
+    pub all: bool,
+}
+
+impl Fold {
+    pub fn most(self, usual: usize) -> usize {
+        if self.all { usize::MAX } else { usual }
+    }
+
+    /// The items to show, and a line about the rest that is empty if there are none.
+    pub fn split<'a, T>(self, items: &'a [T], usual: usize, indent: &str) -> (&'a [T], String) {
+        // Folding one item saves nothing.
+        if self.all || items.len() <= usual + 1 {
+            return (items, String::new());
+        }
+        (&items[..usual], format!("{indent}... and {} more; --all shows them\n", items.len() - usual))
+    }
+
+    /// `text`, cut to `width` characters.
+    pub fn clip(self, text: &str, width: usize) -> String {
+        match text.char_indices().nth(self.most(width)) {
+            Some((end, _)) => format!("{}... (--all shows the rest)", &text[..end]),
+            None => text.to_owned(),
+        }
     }
 }
 

@@ -91,7 +91,8 @@ impl<'e> Run<'e> {
             let (owner, label) = gathered.toolchains[at];
             if owner == name {
                 let id = self.node_id(ConfiguredLabel { label, configuration, exec: Some(platform) }).await;
-                self.link(id, EdgeKind::Toolchain(name), Some(user), gathered);
+                // Buck2 does not check the visibility of toolchains.
+                self.link(id, EdgeKind::Toolchain(name), None, gathered);
             }
         }
         for at in 0..gathered.tools.len() {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use cfgraph_config::{Cell, Configuration, ConfiguredLabel, Interned, ProvidersLabel};
+use cfgraph_config::{Cell, Condition, Configuration, ConfiguredLabel, Interned, ProvidersLabel};
 use cfgraph_select::Matches;
 use rustc_hash::FxHashMap;
 
@@ -48,6 +48,10 @@ impl<'e> Run<'e> {
         Ok(all)
     }
 
+    pub async fn condition(&self, label: ProvidersLabel) -> Result<Condition, Error> {
+        self.providers(label).await?.condition.ok_or_else(|| lacks(label, "a condition", "ConfigurationInfo"))
+    }
+
     pub async fn platform(&self, label: ProvidersLabel) -> Result<Configuration, Error> {
         self.providers(label).await?.platform.clone().ok_or_else(|| lacks(label, "a platform", "PlatformInfo"))?
     }
@@ -83,8 +87,7 @@ impl<'e> Run<'e> {
     ) -> Result<Arc<Matches>, Error> {
         let mut conditions = Vec::with_capacity(keys.len());
         for &key in keys {
-            let condition = self.providers(key).await?.condition;
-            conditions.push((key, condition.ok_or_else(|| lacks(key, "a condition", "ConfigurationInfo"))?));
+            conditions.push((key, self.condition(key).await?));
         }
         Ok(Arc::new(Matches::new(conditions, configuration, |key| self.engine.source.buckconfig(cell, key))?))
     }

@@ -14,7 +14,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use allocative::Allocative;
-use cfgraph_config::{Cell, Configuration, ConfiguredLabel, Interned, Label, Location, Name, ProvidersLabel, Setting};
+use cfgraph_config::{Cell, Condition, Configuration, ConfiguredLabel, Interned, Label, Location, ProvidersLabel, Setting};
 use cfgraph_exec::{Choice, Executor, Registry};
 use cfgraph_select::Matches;
 use dashmap::DashSet;
@@ -324,14 +324,14 @@ impl Engine {
         self.alone(async |run| run.start_of(&target, &root.request, true).await).map_err(|error| error.via(hop))
     }
 
-    /// Which of `keys` hold in `configuration`, for a target of `cell`.
-    pub fn matches(
-        &self,
-        keys: &[ProvidersLabel],
-        configuration: Configuration,
-        cell: Cell,
-    ) -> Result<Arc<Matches>, Error> {
-        self.alone(async |run| run.matches(Interned::new(Keys(keys.to_vec())), configuration, cell).await.cloned())
+    /// The condition that `label` stands for.
+    pub fn condition(&self, label: ProvidersLabel) -> Result<Condition, Error> {
+        self.alone(async |run| run.condition(label).await)
+    }
+
+    /// The configuration of the platform `label`.
+    pub fn platform(&self, label: ProvidersLabel) -> Result<Configuration, Error> {
+        self.alone(async |run| run.platform(label).await)
     }
 
     /// What the configuration target `label` provides.
@@ -370,9 +370,9 @@ impl Engine {
         })
     }
 
-    /// The attributes that `transition` reads.
-    pub fn attributes_read(&self, transition: TransitionRef) -> Result<Vec<Name>, Error> {
-        self.alone(async |run| Ok(run.function(transition).await?.reads().to_vec()))
+    /// Which of the conditions of `target` hold in `configuration`.
+    pub fn matches(&self, target: &Target, configuration: Configuration) -> Result<&Matches, Error> {
+        self.alone(async |run| Ok(&**run.target_matches(target, configuration).await?))
     }
 }
 

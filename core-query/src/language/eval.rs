@@ -192,6 +192,7 @@ impl<V: View> Evaluator<'_, V> {
             ("targets_in_buildfile", [files]) => {
                 self.in_packages(files, |item, file| Ok(&*self.target(item)?.package().build_file == file))
             }
+            ("classpath", _) => Err(Error::usage("invalid query: `classpath` can only be used in an attribute")),
             ("first_order_deps", []) => own_deps(Edges::All),
             ("target_deps", []) => own_deps(Edges::Target),
             ("exec_deps", []) => own_deps(Edges::Exec),

@@ -41,6 +41,7 @@ const FUNCTIONS: &[Function] = {
         function("attrfilter", &[Text, Text, Targets], 3),
         function("attrregexfilter", &[Text, Text, Targets], 3),
         function("buildfile", &[Targets], 1),
+        function("classpath", &[Targets, Text], 1),
         function("configuration_deps", &[], 0),
         function("deps", &[Targets, Text, Targets], 1),
         function("exec_deps", &[], 0),

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use cfgraph_config::{Package, Suggestion};
-use cfgraph_graph::Error;
+use cfgraph_graph::{Cause, Error};
 use glob::{MatchOptions, Pattern};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
@@ -28,7 +28,8 @@ pub(crate) fn packages(cell: &OpenCell, top: Package) -> Result<Vec<Package>, Er
         level = Vec::new();
         for result in listed {
             let (folder, entries) = result?;
-            let entries = entries.ok_or_else(|| Error::input(format!("there is no folder {}//{folder}", cell.cell)))?;
+            let missing = || Cause::MissingPackage { package: Package::new(cell.cell, &folder), detail: "the folder does not exist".into() };
+            let entries = entries.ok_or_else(missing)?;
             level.extend(entries.iter().filter(|(_, is_folder)| *is_folder).map(|(name, _)| join(&folder, name)));
             if cell.has_build_file(&entries) {
                 found.push(folder);
@@ -81,7 +82,8 @@ impl Listing {
             }
             start += name.len() + 1;
             match folder.entries.binary_search_by(|(known, _)| known.as_str().cmp(name)) {
-                Ok(at) if start > path.len() => return Ok(folder.entries[at].1),
+                // To Buck2 a folder that is another package is one opaque entry.
+                Ok(at) if start > path.len() => return Ok(folder.entries[at].1 && !self.folder(cell, path)?.is_other_package),
                 Ok(_) => {}
                 Err(_) => {
                     let suggestion = Suggestion::among(name, folder.entries.iter().map(|(known, _)| known.as_str()));

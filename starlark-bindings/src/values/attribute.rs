@@ -231,6 +231,7 @@ struct TransitionValue {
     refs: Vec<(Name, cfgraph_config::ProvidersLabel)>,
     reads: Option<Vec<Name>>,
     split: bool,
+    location: cfgraph_config::Location,
     exported: OnceLock<TransitionRef>,
 }
 starlark_simple_value!(TransitionValue);
@@ -249,6 +250,7 @@ impl<'v> StarlarkValue<'v> for TransitionValue {
             let mut definition =
                 TransitionDef::new(Name::new(&format!("{}#{name}", context.cell_path())), self.function);
             (definition.refs, definition.reads, definition.split) = (self.refs.clone(), self.reads.clone(), self.split);
+            definition.location = Some(self.location);
             definition.into()
         });
         Ok(())
@@ -328,6 +330,7 @@ fn transition_function(builder: &mut GlobalsBuilder) {
             refs: refs.iter().flat_map(|refs| refs.iter()).map(reference).collect::<anyhow::Result<_>>()?,
             reads: attrs.filter(|attrs| !attrs.is_none()).map(names).transpose()?,
             split,
+            location: super::rule::calling_line(context, eval),
             exported: OnceLock::new(),
         })
     }

@@ -288,6 +288,9 @@ pub(crate) fn functions(builder: &mut GlobalsBuilder) {
             let group = GroupValue::from_value(group).ok_or_else(|| expected("`exec_group(...)`", group))?;
             spec.exec_groups.push(Group::new(string(name)?.into(), group.0.clone()));
         }
+        if is_toolchain_rule && spec.incoming != Incoming::Never {
+            Err(anyhow!("a toolchain takes its user's configuration, so it cannot have an incoming transition"))?;
+        }
         if is_toolchain_rule && !spec.exec_groups.is_empty() {
             Err(anyhow!("a toolchain takes its user's execution platform, so it cannot have exec_groups"))?;
         }

@@ -149,19 +149,7 @@ fn configurations(session: &Session<'_>, args: &ConfigurationsArgs) -> Outcome {
     Ok(Status::Success)
 }
 
-/// The lines that show what a project's cfg constructor was given.
-pub(super) fn constructor_lines(start: &Start, indent: &str) -> String {
-    let Some(input) = &start.constructor else { return String::new() };
-    let cli = (!input.cli_modifiers.is_empty()).then(|| json!(input.cli_modifiers).to_string());
-    let rows = [
-        ("platform", input.platform.map(|platform| platform.to_string())),
-        ("package modifiers", input.package_modifiers.map(|text| text.to_string())),
-        ("target modifiers", input.target_modifiers.map(|text| text.to_string())),
-        ("command line", cli),
-    ];
-    let rows: Vec<_> = rows.into_iter().filter_map(|(name, value)| Some([name.to_owned(), value?])).collect();
-    format!("{indent}the project's cfg constructor was given\n{}", render::table(&rows, &format!("{indent}  ")))
-}
+
 
 fn modifiers(session: &Session<'_>, args: &ModifiersArgs) -> Outcome {
     let request: Request = session.request(&args.targets.configuring)?;
@@ -195,7 +183,7 @@ fn modifiers(session: &Session<'_>, args: &ModifiersArgs) -> Outcome {
                 say!(text, "    no change");
             }
         }
-        text += &constructor_lines(start, "  ");
+        text += &render::explanation::constructor_input(start, render::Fold { all: true });
         start.constructor_changes().iter().for_each(|change| say!(text, "  it changed {change}"));
         say!(text, "  result   {}", start.configuration);
     }

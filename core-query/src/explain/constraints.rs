@@ -1,0 +1,104 @@
+//! Where each constraint of a configuration came from.
+
+use std::collections::BTreeMap;
+
+use cfgraph_config::{Change, Configuration, Label, Location, ProvidersLabel};
+use cfgraph_graph::{Root, Start, Target, TransitionRef};
+use cfgraph_modifier::{Layer, Origin};
+use serde::Serialize;
+
+use crate::Graph;
+
+/// What set a constraint.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(tag = "kind", rename_all = "snake_case")]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the variants describe their fields")]
+pub enum Provenance {
+    /// The target platform.
+    Platform { platform: ProvidersLabel, location: Option<Location> },
+    /// A modifier of another layer.
+    Modifier(Origin),
+    /// The project's cfg constructor.
+    Constructor,
+    /// `--unset`
+    Request,
+    /// The target's incoming transition.
+    Transition { transition: TransitionRef, location: Option<Location> },
+    /// Nothing did; it is the setting's default.
+    Default { location: Option<Location> },
+}
+
+/// A value that something gave a setting, or tried to.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Attempt {
+    /// The value; `None` for unset.
+    pub value: Option<ProvidersLabel>,
+    /// What gave it.
+    pub source: Provenance,
+}
+
+/// The history of one setting.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct ConstraintStory {
+    /// The setting.
+    pub setting: Label,
+    /// What stands in the end.
+    #[serde(flatten)]
+    pub last: Attempt,
+    /// What that replaced, latest first.
+    pub overrode: Vec<Attempt>,
+    /// What a required constraint kept out.
+    pub blocked: Vec<Attempt>,
+}
+
+#[derive(Default)]
+struct Stories(BTreeMap<Label, ConstraintStory>);
+
+impl Stories {
+    fn record(&mut self, changes: &[Change], source: Provenance) {
+        for &Change { setting, after, .. } in changes {
+            let last = Attempt { value: after, source };
+            let new = ConstraintStory { setting, last, overrode: Vec::new(), blocked: Vec::new() };
+            self.0.entry(setting).and_modify(|story| story.overrode.insert(0, std::mem::replace(&mut story.last, last))).or_insert(new);
+        }
+    }
+}
+
+impl Graph<'_> {
+    pub(super) fn constraint_stories(self, target: &Target, root: &Root, start: &Start, end: Option<Configuration>) -> Vec<ConstraintStory> {
+        let mut stories = Stories::default();
+        for step in &start.steps {
+            let source = match step.origin {
+                Origin { layer: Layer::Platform, modifier, location } => Provenance::Platform { platform: modifier, location },
+                origin => Provenance::Modifier(origin),
+            };
+            stories.record(&step.changes, source);
+            for change in &step.blocked {
+                stories.0.entry(change.setting).and_modify(|story| story.blocked.push(Attempt { value: change.after, source }));
+            }
+        }
+        let (asked, constructed): (Vec<_>, Vec<_>) =
+            start.constructor_changes().into_iter().partition(|change| root.request.unset.contains(&change.setting));
+        stories.record(&constructed, Provenance::Constructor);
+        let was_set = |setting: &&Label| asked.iter().any(|change| change.setting == **setting) || stories.0.get(setting).is_some_and(|story| story.last.value.is_some());
+        let unset: Vec<_> = root.request.unset.iter().filter(was_set).map(|&setting| Change { setting, before: None, after: None }).collect();
+        stories.record(&unset, Provenance::Request);
+        let end = end.unwrap_or(start.configuration).constraints_or_none();
+        if let Some(transition) = target.incoming_transition() {
+            let location = match transition {
+                TransitionRef::Target(label) => self.engine.location(label.target()),
+                TransitionRef::Defined(definition) => definition.location,
+            };
+            stories.record(&start.configuration.constraints_or_none().changes_to(end), Provenance::Transition { transition, location });
+        }
+        let tested: std::collections::BTreeSet<_> = self.tested_by([target.label()]).into_iter().map(|tested| tested.setting).collect();
+        for setting in tested.into_iter().filter(|setting| setting.default.is_some() && end.get(setting.label).is_none()) {
+            let change = Change { setting: setting.label, before: None, after: setting.default };
+            stories.record(&[change], Provenance::Default { location: self.engine.location(setting.label) });
+        }
+        stories.0.into_values().collect()
+    }
+}
