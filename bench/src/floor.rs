@@ -27,7 +27,12 @@ impl fmt::Display for Nothing {
 
 #[starlark_value(type = "nothing")]
 impl<'v> StarlarkValue<'v> for Nothing {
-    fn invoke(&self, me: Value<'v>, _: &Arguments<'v, '_>, _: &mut Evaluator<'v, '_, '_>) -> starlark::Result<Value<'v>> {
+    fn invoke(
+        &self,
+        me: Value<'v>,
+        _: &Arguments<'v, '_>,
+        _: &mut Evaluator<'v, '_, '_>,
+    ) -> starlark::Result<Value<'v>> {
         Ok(me)
     }
 
@@ -44,7 +49,8 @@ impl<'v> StarlarkValue<'v> for Nothing {
     }
 }
 
-const DIALECT: Dialect = Dialect { enable_f_strings: true, enable_positional_only_arguments: true, ..Dialect::Extended };
+const DIALECT: Dialect =
+    Dialect { enable_f_strings: true, enable_positional_only_arguments: true, ..Dialect::Extended };
 
 fn run(module: &Module<'_>, path: &Path, globals: &Globals, loader: &ReturnFileLoader<'_>) -> anyhow::Result<()> {
     let ast = AstModule::parse_file(path, &DIALECT).map_err(starlark::Error::into_anyhow)?;
@@ -60,21 +66,29 @@ fn folders(top: &Path) -> std::io::Result<Vec<PathBuf>> {
 
 /// Parses and evaluates `src/*/*/BUCK`, which load only `macros.bzl`, on all threads.
 pub fn evaluate() -> anyhow::Result<()> {
-    let globals = GlobalsBuilder::standard().with(|builder| ["native", "select"].into_iter().for_each(|name| builder.set(name, Nothing))).build();
+    let globals = GlobalsBuilder::standard()
+        .with(|builder| ["native", "select"].into_iter().for_each(|name| builder.set(name, Nothing)))
+        .build();
     let macros = Module::with_temp_heap(|module| {
         run(&module, Path::new("macros.bzl"), &globals, &ReturnFileLoader { modules: &HashMap::new() })?;
         anyhow::Ok(module.freeze()?)
     })?;
     let modules = HashMap::from([("//:macros.bzl", &macros)]);
-    let packages = folders(Path::new("src"))?.iter().map(|group| folders(group)).collect::<Result<Vec<_>, _>>()?.concat();
-    packages.par_iter().try_for_each(|folder| Module::with_temp_heap(|module| run(&module, &folder.join("BUCK"), &globals, &ReturnFileLoader { modules: &modules })))
+    let packages =
+        folders(Path::new("src"))?.iter().map(|group| folders(group)).collect::<Result<Vec<_>, _>>()?.concat();
+    packages.par_iter().try_for_each(|folder| {
+        Module::with_temp_heap(|module| {
+            run(&module, &folder.join("BUCK"), &globals, &ReturnFileLoader { modules: &modules })
+        })
+    })
 }
 
 /// How long one thread takes to parse the Starlark files that `deps(//...)` loads, once they are in memory.
 pub fn parse_only() -> anyhow::Result<Duration> {
     let project = Project::open(".")?;
     project.configure(&["//..."])?;
-    let sources: Vec<_> = project.loaded_files().into_iter().filter_map(|file| Some((file, project.source(file)?))).collect();
+    let sources: Vec<_> =
+        project.loaded_files().into_iter().filter_map(|file| Some((file, project.source(file)?))).collect();
     let started = Instant::now();
     for (file, text) in sources {
         AstModule::parse(&file, text, &DIALECT).map_err(starlark::Error::into_anyhow)?;

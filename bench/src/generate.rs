@@ -33,7 +33,8 @@ fn earlier_library(package: usize, random: &mut Rng) -> String {
 }
 
 fn target(package: usize, index: usize, random: &mut Rng) -> String {
-    let mut deps: BTreeSet<String> = (0..index.min(2)).map(|_| format!(":lib{}", random.usize(..index.min(LIBRARIES)))).collect();
+    let mut deps: BTreeSet<String> =
+        (0..index.min(2)).map(|_| format!(":lib{}", random.usize(..index.min(LIBRARIES)))).collect();
     deps.extend((0..package.min(3)).map(|_| earlier_library(package, random)));
     let mut deps = format!("{:?}", Vec::from_iter(deps));
     if package > 0 && random.usize(..3) == 0 {
@@ -61,6 +62,9 @@ pub fn workspace(root: &Path, targets: usize) -> std::io::Result<()> {
     let mut random = Rng::with_seed(1);
     (0..targets.div_ceil(LIBRARIES + PROGRAMS).max(1)).try_for_each(|package| {
         let targets: String = (0..LIBRARIES + PROGRAMS).map(|index| target(package, index, &mut random)).collect();
-        write(&format!("{}/BUCK", folder(package)), &format!("load(\"//:macros.bzl\", \"library\", \"program\")\n{targets}"))
+        write(
+            &format!("{}/BUCK", folder(package)),
+            &format!("load(\"//:macros.bzl\", \"library\", \"program\")\n{targets}"),
+        )
     })
 }

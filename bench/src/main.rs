@@ -73,7 +73,9 @@ fn probe<'a>(name: &'a str, role: &'a str, folder: &'a Path, arguments: &'a [&st
 /// Buck2's work is in its daemon, so its memory is not this process's to measure.
 fn buck2_probe<'a>(buck2: &'a Path, folder: &'a Path, query: &'a str) -> Probe<'a> {
     let run = move || {
-        let command = |arguments: &[&str]| time(Command::new(buck2).current_dir(folder).args(["--isolation-dir", "cfgraph-bench"]).args(arguments));
+        let command = |arguments: &[&str]| {
+            time(Command::new(buck2).current_dir(folder).args(["--isolation-dir", "cfgraph-bench"]).args(arguments))
+        };
         let (seconds, _) = command(&["cquery", query])?;
         command(&["kill"]).map(|_| (seconds, f64::NAN))
     };
@@ -93,9 +95,15 @@ fn measure(probes: &[Probe<'_>], runs: usize) -> anyhow::Result<Vec<Sample>> {
         values.sort_by(f64::total_cmp);
         values[values.len() / 2]
     };
-    let medians: Vec<Sample> = samples.iter().map(|samples| (median(samples, |sample| sample.0), median(samples, |sample| sample.1))).collect();
+    let medians: Vec<Sample> = samples
+        .iter()
+        .map(|samples| (median(samples, |sample| sample.0), median(samples, |sample| sample.1)))
+        .collect();
     for ((name, _), (seconds, megabytes)) in probes.iter().zip(&medians) {
-        println!("  {name:32}{seconds:8.3} s{}", if megabytes.is_nan() { String::new() } else { format!("{megabytes:8.0} MB") });
+        println!(
+            "  {name:32}{seconds:8.3} s{}",
+            if megabytes.is_nan() { String::new() } else { format!("{megabytes:8.0} MB") }
+        );
     }
     Ok(medians)
 }
@@ -113,16 +121,24 @@ fn workspace(folder: &Path, args: &Args) -> anyhow::Result<Sample> {
     probes.extend(args.buck2.as_ref().map(|buck2| buck2_probe(buck2, folder, query)));
     let medians = measure(&probes, args.runs.get())?;
     let ratio = |above: usize, below: usize| medians[above].0 / medians[below].0;
-    println!("  cquery takes {:.2} times the floor; threads make it {:.2} times as fast; four platforms take {:.2} times one", ratio(1, 0), ratio(2, 1), ratio(4, 3));
+    println!(
+        "  cquery takes {:.2} times the floor; threads make it {:.2} times as fast; four platforms take {:.2} times one",
+        ratio(1, 0),
+        ratio(2, 1),
+        ratio(4, 3)
+    );
     Ok(medians[1])
 }
 
 fn project(folder: &Path, args: &Args) -> anyhow::Result<()> {
     let parse = || {
         let output = child("parse", folder, &[])?.stderr(Stdio::inherit()).output()?;
-        Ok((String::from_utf8(output.stdout)?.trim().parse().context("the project does not load")?, f64::NAN))
+        Ok((String::from_utf8(output.stdout)?.trim().parse::<f64>().context("the project does not load")?, f64::NAN))
     };
-    let mut probes = vec![("parsing alone, one thread", Box::new(parse) as Box<_>), probe("cquery", "cfgraph", folder, &["cquery", "deps(//...)"])];
+    let mut probes = vec![
+        ("parsing alone, one thread", Box::new(parse) as Box<_>),
+        probe("cquery", "cfgraph", folder, &["cquery", "deps(//...)"]),
+    ];
     probes.extend(args.buck2.as_ref().map(|buck2| buck2_probe(buck2, folder, "deps(//...)")));
     let medians = measure(&probes, args.runs.get())?;
     println!("  cquery takes {:.2} times the parsing", medians[1].0 / medians[0].0);
@@ -138,7 +154,11 @@ fn run(args: &Args) -> anyhow::Result<()> {
     let mut first = None;
     let mut compare = |(seconds, megabytes): Sample| match first {
         None => first = Some((seconds, megabytes)),
-        Some(first) => println!("  that is {:.1} times the time and {:.1} times the memory of the first", seconds / first.0, megabytes / first.1),
+        Some(first) => println!(
+            "  that is {:.1} times the time and {:.1} times the memory of the first",
+            seconds / first.0,
+            megabytes / first.1
+        ),
     };
     for &targets in args.targets.iter().filter(|_| args.workspace.is_empty() && args.project.is_empty()) {
         println!("{targets} generated targets");

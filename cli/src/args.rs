@@ -70,7 +70,7 @@ pub(crate) struct Global {
     /// Starlark calls and loop iterations in one file [default: 50000000]
     #[arg(long, value_name = "N", global = true, hide_short_help = true, help_heading = "Limits")]
     max_ticks: Option<NonZeroU64>,
-    /// Seconds for one file [default: 60]
+    /// Seconds for one file, and again for each megabyte of it [default: 8]
     #[arg(long, value_name = "N", global = true, hide_short_help = true, help_heading = "Limits")]
     max_seconds: Option<NonZeroU64>,
     /// Memory for one file, in MiB [default: 512]
@@ -174,14 +174,18 @@ impl Global {
             ConfigArg::File(path) => Some(("--config-file", path)),
             _ => None,
         });
-        let host = [("--fake-host", &self.fake_host), ("--fake-arch", &self.fake_arch)].into_iter().filter_map(|(flag, value)| Some((flag, value.as_ref()?)));
+        let host = [("--fake-host", &self.fake_host), ("--fake-arch", &self.fake_arch)]
+            .into_iter()
+            .filter_map(|(flag, value)| Some((flag, value.as_ref()?)));
         config.chain(host).flat_map(|(flag, value)| [flag.to_owned(), value.clone()]).collect()
     }
 
     /// The same flags, run in `folder`. Paths in them keep their meaning.
     pub fn rebased(&self, folder: PathBuf) -> Self {
         let from = std::path::absolute(&self.folder).unwrap_or_else(|_| self.folder.clone());
-        let cell = |text: &String| text.split_once('=').map_or(text.clone(), |(name, path)| format!("{name}={}", from.join(path).display()));
+        let cell = |text: &String| {
+            text.split_once('=').map_or(text.clone(), |(name, path)| format!("{name}={}", from.join(path).display()))
+        };
         let config = |argument: &ConfigArg| match argument {
             ConfigArg::File(path) if !path.contains("//") => ConfigArg::File(from.join(path).display().to_string()),
             other => other.clone(),

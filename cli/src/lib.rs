@@ -6,6 +6,7 @@ mod commands;
 mod render;
 mod revision;
 mod session;
+mod watchdog;
 
 use std::process::ExitCode;
 
@@ -21,6 +22,7 @@ pub fn main() -> ExitCode {
     let words: Vec<_> = std::env::args_os().collect();
     let json = words.iter().any(|word| word == "--json");
     let result = argfiles::expand(words).map_err(Failure::from).and_then(Cli::parse_words).and_then(|cli| {
+        watchdog::start(cli.global.options().limits, json);
         let pool = |stack| {
             rayon::ThreadPoolBuilder::new()
                 .num_threads(cli.global.jobs.map_or(0, usize::from))

@@ -26,14 +26,17 @@ fn words(text: &str) -> Vec<&OsStr> {
 fn export(repository: &Path, tree: &str, live: &Path, into: &Path, index: &Path) -> Result<(), Error> {
     std::fs::create_dir_all(into).map_err(|error| Error::input(format!("cannot make a temporary folder: {error}")))?;
     let copy = |command: &str, last: &[&OsStr]| {
-        let settings = words("-c core.sparseCheckout=false -c core.splitIndex=false -c core.fsmonitor=false --work-tree");
+        let settings =
+            words("-c core.sparseCheckout=false -c core.splitIndex=false -c core.fsmonitor=false --work-tree");
         git(repository, Some(index), &[&settings[..], &[into.as_os_str()], &words(command), last].concat())
     };
     copy("read-tree", &[tree.as_ref()])?;
     copy("checkout-index --all --force", &[])?;
     // A prelude is often a submodule.
     for entry in copy("ls-files --stage -z", &[])?.split('\0') {
-        let Some((commit, path)) = entry.strip_prefix("160000 ").and_then(|rest| Some((rest.split_once(' ')?.0, rest.split_once('\t')?.1))) else {
+        let Some((commit, path)) =
+            entry.strip_prefix("160000 ").and_then(|rest| Some((rest.split_once(' ')?.0, rest.split_once('\t')?.1)))
+        else {
             continue;
         };
         let submodule = live.join(path);
@@ -55,7 +58,11 @@ impl Revision {
         let top = PathBuf::from(git(project_root, None, &words("rev-parse --show-toplevel"))?);
         let prefix = git(project_root, None, &words("rev-parse --show-prefix"))?;
         let wanted = format!("{revision}^{{commit}}");
-        let commit = git(project_root, None, &[&words("rev-parse --verify --quiet --end-of-options")[..], &[wanted.as_ref()]].concat());
+        let commit = git(
+            project_root,
+            None,
+            &[&words("rev-parse --verify --quiet --end-of-options")[..], &[wanted.as_ref()]].concat(),
+        );
         let commit = commit.map_err(|_| Error::usage(format!("`{revision}` is not a commit of this repository")))?;
         let failed = |error: std::io::Error| Error::input(format!("cannot copy the revision: {error}"));
         let folder = tempfile::tempdir().map_err(failed)?;

@@ -170,7 +170,13 @@ impl<'a> Session<'a> {
     }
 
     /// As [`settle`](Self::settle), for the faults of another project.
-    pub fn settle_in(&self, project: &Project, keep_going: bool, first: Result<(), Error>, all: impl FnOnce() -> Vec<Fault>) -> Outcome {
+    pub fn settle_in(
+        &self,
+        project: &Project,
+        keep_going: bool,
+        first: Result<(), Error>,
+        all: impl FnOnce() -> Vec<Fault>,
+    ) -> Outcome {
         let Err(first) = first else { return Ok(Status::Success) };
         if !keep_going {
             return Err(first.into());
@@ -230,7 +236,10 @@ pub(crate) fn requests(project: &Project, flags: &Configuring, platforms: &[Stri
     if flags.target_platforms.is_some() {
         return Err(Error::usage("give --platforms or --target-platforms, not both"));
     }
-    platforms.iter().map(|platform| request(project, &Configuring { target_platforms: Some(platform.clone()), ..flags.clone() })).collect()
+    platforms
+        .iter()
+        .map(|platform| request(project, &Configuring { target_platforms: Some(platform.clone()), ..flags.clone() }))
+        .collect()
 }
 
 fn request(project: &Project, flags: &Configuring) -> Result<Request, Error> {

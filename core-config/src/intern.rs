@@ -4,17 +4,14 @@
 
 use std::cmp::Ordering;
 use std::fmt;
-use std::hash::{BuildHasher, Hash, Hasher};
+use std::hash::{Hash, Hasher};
 use std::marker::PhantomData;
 use std::num::NonZeroU32;
 use std::ops::Deref;
 
 use allocative::{Allocative, Visitor};
-use hashbrown::HashTable;
-use parking_lot::RwLock;
-use rustc_hash::FxBuildHasher;
 
-const SHARDS: usize = 256;
+use crate::table::Table;
 
 /// A type with an [`Interner`] of its own. [`internable!`](crate::internable) implements it.
 pub trait Intern: Sized + Send + Sync + 'static {
@@ -23,39 +20,21 @@ pub trait Intern: Sized + Send + Sync + 'static {
 }
 
 /// Implements [`Intern`] for a type.
+#[doc(hidden)]
 #[macro_export]
 macro_rules! internable {
     ($type:ty) => {
-        impl $crate::Intern for $type {
-            fn interner() -> &'static $crate::Interner<Self> {
-                static INTERNER: $crate::Interner<$type> = $crate::Interner::new();
+        impl $crate::shared::Intern for $type {
+            fn interner() -> &'static $crate::shared::Interner<Self> {
+                static INTERNER: $crate::shared::Interner<$type> = $crate::shared::Interner::new();
                 &INTERNER
             }
         }
     };
 }
 
-/// Hashes and handles. Aligned so that threads on neighbouring shards do not share a cache line.
-#[repr(align(64))]
-struct Shard(RwLock<HashTable<(u32, NonZeroU32)>>);
-
 /// The table behind [`Interned`].
-pub struct Interner<T> {
-    values: boxcar::Vec<T>,
-    shards: [Shard; SHARDS],
-}
-
-impl<T> Interner<T> {
-    /// An empty table.
-    #[allow(clippy::new_without_default, reason = "only ever initialises a static")]
-    pub const fn new() -> Self {
-        Self { values: boxcar::Vec::new(), shards: [const { Shard(RwLock::new(HashTable::new())) }; SHARDS] }
-    }
-
-    fn get(&self, handle: NonZeroU32) -> &T {
-        &self.values[handle.get() as usize - 1]
-    }
-}
+pub type Interner<T> = Table<T, 64, 8192>;
 
 /// A handle to an interned `T`. Equality and hashing use the handle; ordering uses the value.
 pub struct Interned<T>(NonZeroU32, PhantomData<fn() -> T>);
@@ -66,38 +45,22 @@ impl<T: Intern> Interned<T> {
     where
         T: Hash + Eq,
     {
-        let hash = FxBuildHasher.hash_one(&value);
-        Self::find_or_insert(hash, value, |value, known| value == known, |value| value)
+        Self::by_key(value, |value, known| value == known, |value| value)
     }
 
     /// Interns by a borrowed `key`, and builds the value only if it is new.
     /// One type must always be interned with the same kind of key.
     pub fn by_key<K: Hash>(key: K, same: impl Fn(&K, &T) -> bool, build: impl FnOnce(K) -> T) -> Self {
-        Self::find_or_insert(FxBuildHasher.hash_one(&key), key, same, build)
+        Self(NonZeroU32::MIN.saturating_add(T::interner().find_or_add(key, same, build)), PhantomData)
     }
 
-    fn find_or_insert<K>(hash: u64, key: K, same: impl Fn(&K, &T) -> bool, build: impl FnOnce(K) -> T) -> Self {
-        let interner = T::interner();
-        let shard = &interner.shards[(hash >> 40) as usize % SHARDS].0;
-        let short = hash as u32;
-        let spread = |short: u32| u64::from(short) << 32 | u64::from(short);
-        let is_key = |&(known, handle): &(u32, NonZeroU32)| known == short && same(&key, interner.get(handle));
-        if let Some(&(_, handle)) = shard.read().find(spread(short), is_key) {
-            return Self(handle, PhantomData);
-        }
-        let mut table = shard.write();
-        if let Some(&(_, handle)) = table.find(spread(short), is_key) {
-            return Self(handle, PhantomData);
-        }
-        // Memory runs out long before four billion values do.
-        let handle = NonZeroU32::MIN.saturating_add(interner.values.push(build(key)) as u32);
-        table.insert_unique(spread(short), (short, handle), |&(known, _)| spread(known));
-        Self(handle, PhantomData)
+    pub(crate) fn number(self) -> u32 {
+        self.0.get()
     }
 
     /// The value, which lives as long as the process.
     pub fn get(self) -> &'static T {
-        T::interner().get(self.0)
+        T::interner().at(self.0.get() - 1)
     }
 }
 

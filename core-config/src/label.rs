@@ -106,6 +106,10 @@ impl Label {
         self.package().cell()
     }
 
+    pub(crate) fn number(self) -> u32 {
+        self.0.number()
+    }
+
     /// The part after the colon.
     pub fn name(self) -> &'static str {
         &self.0.get().name

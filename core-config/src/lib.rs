@@ -3,19 +3,29 @@
 mod condition;
 mod configuration;
 mod constraint;
+mod dense;
 mod intern;
 mod label;
 mod location;
 mod parse;
 mod pattern;
 mod suggest;
+mod table;
 
 pub use condition::{Condition, Mismatch};
 pub use configuration::{Configuration, ConfiguredLabel, NotBound};
 pub use constraint::{Change, Constraint, Constraints, Setting};
-pub use intern::{Intern, Interned, Interner, Name};
+pub use intern::{Interned, Name};
 pub use label::{Cell, Label, Package, ProvidersLabel};
 pub use location::Location;
 pub use parse::{CellAliases, LabelError, Scope};
 pub use pattern::Pattern;
 pub use suggest::Suggestion;
+
+/// Concurrent tables that cfgraph's crates share. Not part of the stable API.
+#[doc(hidden)]
+pub mod shared {
+    pub use crate::dense::LabelMap;
+    pub use crate::intern::{Intern, Interner};
+    pub use crate::table::Table;
+}

@@ -6,6 +6,7 @@ mod error;
 mod incompatible;
 mod memory;
 mod node;
+mod pool;
 mod request;
 mod rule;
 mod source;

@@ -12,6 +12,7 @@ use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 use serde_json::Value as Json;
 
+use crate::pool::Pooled;
 use crate::{Dep, DepKind, Engine, Link, PluginKind, Target, TransitionRef, Unsuitable, Value};
 
 /// A node's number within its engine. Numbers depend on timing, so they must never decide an order.
@@ -104,7 +105,7 @@ pub(crate) type Plugins = BTreeMap<PluginKind, IndexMap<Label, Reach, rustc_hash
 /// What few nodes have.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Extras {
-    pub groups: Vec<(Name, Arc<Choice<Unsuitable>>)>,
+    pub groups: Vec<(Name, Pooled<Choice<Unsuitable>>)>,
     pub plugins: Plugins,
 }
 
@@ -115,9 +116,9 @@ pub(crate) struct NodeData {
     pub edges: Box<[Edge]>,
     pub is_forward: bool,
     #[allocative(skip)]
-    pub matches: Arc<Matches>,
+    pub matches: Pooled<Matches>,
     #[allocative(skip)]
-    pub choice: Arc<Choice<Unsuitable>>,
+    pub choice: Pooled<Choice<Unsuitable>>,
     #[allocative(skip)]
     pub extras: Option<Arc<Extras>>,
 }
@@ -196,13 +197,14 @@ impl<'e> Node<'e> {
 
     /// Where the actions of its default execution group run.
     pub fn executor(self) -> Executor {
-        self.data.choice.executor.unwrap_or(Executor::Unspecified)
+        self.engine.choice_pool[self.data.choice].executor.unwrap_or(Executor::Unspecified)
     }
 
     /// How each execution group got its platform, the default one (`None`) first.
     pub fn exec_choices(self) -> impl Iterator<Item = (Option<Name>, &'e Choice<Unsuitable>)> {
         let groups = self.data.extras.iter().flat_map(|extras| &extras.groups);
-        std::iter::once((None, &*self.data.choice)).chain(groups.map(|(name, choice)| (Some(*name), &**choice)))
+        let all = std::iter::once((None, self.data.choice)).chain(groups.map(|&(name, choice)| (Some(name), choice)));
+        all.map(move |(group, choice)| (group, &self.engine.choice_pool[choice]))
     }
 
     /// The plugins that reach it, by kind.
@@ -213,7 +215,7 @@ impl<'e> Node<'e> {
 
     /// Which of the target's conditions hold.
     pub fn matches(self) -> &'e Matches {
-        &self.data.matches
+        &self.engine.match_pool[self.data.matches]
     }
 
     /// The value of the attribute `name`. A forward node has none.

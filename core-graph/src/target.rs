@@ -7,6 +7,7 @@ use cfgraph_config::{Interned, Label, Location, Name, Package, Pattern, Provider
 use cfgraph_select::Matches;
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
+use smallvec::SmallVec;
 
 use crate::{
     Attr, Attribute, Cause, Dep, DepKind, Error, Incoming, Pending, Role, Rule, SourcePath, TransitionRef, Value,
@@ -75,6 +76,26 @@ impl PackageInfo {
 #[derive(Debug, PartialEq, Eq, Hash, Allocative)]
 pub(crate) struct Keys(pub Vec<ProvidersLabel>);
 internable!(Keys);
+
+impl Keys {
+    pub fn intern(keys: &[ProvidersLabel]) -> Interned<Self> {
+        Interned::by_key(keys, |keys, known: &Self| **keys == *known.0, |keys| Self(keys.to_vec()))
+    }
+}
+
+/// Keeps the first of equal items. Most lists are too short for a set to pay.
+pub(crate) fn remove_repeats<A: smallvec::Array<Item: Copy + Eq + std::hash::Hash>>(items: &mut SmallVec<A>) {
+    let mut seen = rustc_hash::FxHashSet::default();
+    let mut kept = 0;
+    for at in 0..items.len() {
+        let item = items[at];
+        if if items.len() <= 32 { !items[..kept].contains(&item) } else { seen.insert(item) } {
+            items[kept] = item;
+            kept += 1;
+        }
+    }
+    items.truncate(kept);
+}
 
 /// The configuration targets that any branch of a target names. Few are distinct, so targets share them.
 #[derive(Debug, PartialEq, Eq, Hash, Allocative)]
@@ -182,13 +203,13 @@ fn live<'a>(rule: &'a Rule, set: &'a [(usize, Attr)]) -> impl Iterator<Item = (u
 }
 
 fn requirements(rule: &Rule, set: &[(usize, Attr)]) -> Requirements {
-    let mut conditions: IndexSet<_, FxBuildHasher> = rule.spec().target_compatible_with.iter().copied().collect();
+    let mut conditions = SmallVec::<[ProvidersLabel; 32]>::from_slice(&rule.spec().target_compatible_with);
     let mut platforms = IndexSet::<_, FxBuildHasher>::default();
     let mut transitions = IndexSet::<_, FxBuildHasher>::default();
     let mut has_incoming_transition = matches!(rule.spec().incoming, Incoming::Fixed(_));
     for (_, value) in live(rule, set) {
         value.for_each_possible(&mut |leaf| match leaf {
-            Value::Label(label, Role::Condition) => _ = conditions.insert(*label),
+            Value::Label(label, Role::Condition) => conditions.push(*label),
             Value::Label(_, Role::Transition) => has_incoming_transition = true,
             Value::Link(Pending::Dep(dep)) => match dep.kind() {
                 DepKind::Platform(platform) => _ = platforms.insert(platform),
@@ -199,8 +220,9 @@ fn requirements(rule: &Rule, set: &[(usize, Attr)]) -> Requirements {
             _ => {}
         });
     }
+    remove_repeats(&mut conditions);
     Requirements {
-        conditions: Interned::new(Keys(conditions.into_iter().collect())),
+        conditions: Keys::intern(&conditions),
         platforms: platforms.into_iter().collect(),
         transitions: transitions.into_iter().collect(),
         has_incoming_transition,
@@ -243,6 +265,10 @@ impl Target {
     /// What it may depend on, besides its own package.
     pub fn within_view(&self) -> &Visibility {
         &self.within_view
+    }
+
+    pub(crate) fn is_public(&self) -> bool {
+        self.visibility == Visibility::Public && self.package.visibility_caps.is_empty()
     }
 
     /// Whether `user` may depend on it.

@@ -358,7 +358,11 @@ impl Attr {
 
     /// Visits the selects that resolving it would decide, outer ones first. One with no result hides those inside it.
     pub fn for_each_decided<'a>(&'a self, matches: &Matches, visit: &mut impl FnMut(&'a Select<Selectable<Self>>)) {
-        fn walk<'a>(selectable: &'a Selectable<Attr>, matches: &Matches, visit: &mut impl FnMut(&'a Select<Selectable<Attr>>)) {
+        fn walk<'a>(
+            selectable: &'a Selectable<Attr>,
+            matches: &Matches,
+            visit: &mut impl FnMut(&'a Select<Selectable<Attr>>),
+        ) {
             match selectable {
                 Selectable::Value(value) => value.for_each_decided(matches, visit),
                 Selectable::Concat(parts) => parts.iter().for_each(|part| walk(part, matches, visit)),

@@ -120,23 +120,40 @@ pub struct Diff {
 impl Diff {
     /// Whether the graphs are the same.
     pub fn is_empty(&self) -> bool {
-        self.targets.is_empty() && self.constraints.is_empty() && self.executors.is_empty() && self.deps.is_empty() && self.attributes.is_empty()
+        self.targets.is_empty()
+            && self.constraints.is_empty()
+            && self.executors.is_empty()
+            && self.deps.is_empty()
+            && self.attributes.is_empty()
     }
 }
 
 impl Replaced<Json> {
     /// For a list whose order did not just change: the items that only the left has, and those that only the right has.
     pub fn items(&self) -> Option<(Vec<&Json>, Vec<&Json>)> {
-        let [left, right] = [&self.left, &self.right].map(|side| side.as_ref().map_or(Some(IndexSet::new()), |value| Some(value.as_array()?.iter().collect())));
+        let [left, right] = [&self.left, &self.right]
+            .map(|side| side.as_ref().map_or(Some(IndexSet::new()), |value| Some(value.as_array()?.iter().collect())));
         let (left, right) = (left?, right?);
-        let only = (left.difference(&right).copied().collect::<Vec<_>>(), right.difference(&left).copied().collect::<Vec<_>>());
+        let only = (
+            left.difference(&right).copied().collect::<Vec<_>>(),
+            right.difference(&left).copied().collect::<Vec<_>>(),
+        );
         (!only.0.is_empty() || !only.1.is_empty()).then_some(only)
     }
 }
 
-fn replaced<'a, T: Clone + PartialEq + 'a>(names: impl Iterator<Item = &'a String>, value: impl Fn(&str) -> [Option<&'a T>; 2]) -> Vec<Replaced<T>> {
-    let differing = names.collect::<BTreeSet<_>>().into_iter().map(|name| (name, value(name))).filter(|(_, [left, right])| left != right);
-    differing.map(|(name, [left, right])| Replaced { name: name.clone(), left: left.cloned(), right: right.cloned() }).collect()
+fn replaced<'a, T: Clone + PartialEq + 'a>(
+    names: impl Iterator<Item = &'a String>,
+    value: impl Fn(&str) -> [Option<&'a T>; 2],
+) -> Vec<Replaced<T>> {
+    let differing = names
+        .collect::<BTreeSet<_>>()
+        .into_iter()
+        .map(|name| (name, value(name)))
+        .filter(|(_, [left, right])| left != right);
+    differing
+        .map(|(name, [left, right])| Replaced { name: name.clone(), left: left.cloned(), right: right.cloned() })
+        .collect()
 }
 
 fn between<T: Clone + PartialEq>(left: &BTreeMap<String, T>, right: &BTreeMap<String, T>) -> Vec<Replaced<T>> {
@@ -188,7 +205,8 @@ impl<'a> Walk<'a> {
 
     /// Follows the edges that both nodes have, and gives the others.
     fn follow(&mut self, nodes: [&'a NodeRecord; 2], place: &Place) -> Rewired {
-        let [left, right] = nodes.map(|node| node.deps.iter().map(|(kind, dep)| ((kind, &dep.label), dep)).collect::<BTreeMap<_, _>>());
+        let [left, right] =
+            nodes.map(|node| node.deps.iter().map(|(kind, dep)| ((kind, &dep.label), dep)).collect::<BTreeMap<_, _>>());
         for (&(kind, label), &dep) in &left {
             let Some(&twin) = right.get(&(kind, label)) else { continue };
             self.reach([dep, twin], || {
@@ -200,7 +218,9 @@ impl<'a> Walk<'a> {
         }
         let only = |own: &BTreeMap<(&String, &String), _>, other: &BTreeMap<_, _>| {
             let edges = own.keys().filter(|edge| !other.contains_key(*edge));
-            edges.map(|&(kind, label)| if kind == "dep" { label.clone() } else { format!("{label} ({kind})") }).collect()
+            edges
+                .map(|&(kind, label)| if kind == "dep" { label.clone() } else { format!("{label} ({kind})") })
+                .collect()
         };
         Rewired { removed: only(&left, &right), added: only(&right, &left) }
     }
@@ -215,13 +235,27 @@ impl<'a> Walk<'a> {
         }
         let rewired = self.follow([left, right], place);
         let sides = [(left, self.sides[0].rules.get(&left.rule)), (right, self.sides[1].rules.get(&right.rule))];
-        let names = sides.iter().flat_map(|(node, defaults)| node.attributes.keys().chain(defaults.iter().flat_map(|defaults| defaults.keys())));
-        let mut changes = replaced(names, |name| sides.map(|(node, defaults)| node.attributes.get(name).or_else(|| defaults?.get(name))));
-        let labels: BTreeSet<&str> = rewired.removed.iter().chain(&rewired.added).filter_map(|edge| edge.split(' ').next()).collect();
+        let names = sides.iter().flat_map(|(node, defaults)| {
+            node.attributes.keys().chain(defaults.iter().flat_map(|defaults| defaults.keys()))
+        });
+        let mut changes = replaced(names, |name| {
+            sides.map(|(node, defaults)| node.attributes.get(name).or_else(|| defaults?.get(name)))
+        });
+        let labels: BTreeSet<&str> =
+            rewired.removed.iter().chain(&rewired.added).filter_map(|edge| edge.split(' ').next()).collect();
         let names_an_edge = |item: &&Json| item.as_str().is_some_and(|label| labels.contains(label));
-        changes.retain(|change| !change.items().is_some_and(|(removed, added)| removed.iter().chain(&added).all(names_an_edge)));
+        changes.retain(|change| {
+            !change.items().is_some_and(|(removed, added)| removed.iter().chain(&added).all(names_an_edge))
+        });
         if left.rule != right.rule {
-            changes.insert(0, Replaced { name: "buck.type".into(), left: Some(left.rule.clone().into()), right: Some(right.rule.clone().into()) });
+            changes.insert(
+                0,
+                Replaced {
+                    name: "buck.type".into(),
+                    left: Some(left.rule.clone().into()),
+                    right: Some(right.rule.clone().into()),
+                },
+            );
         }
         for change in changes {
             self.attributes.entry(change).or_default().push(place.clone());
@@ -250,11 +284,20 @@ impl Snapshot {
             for target in roots.iter().flatten().flat_map(|roots| roots.keys()).collect::<BTreeSet<_>>() {
                 match roots.map(|roots| roots?.get(target)) {
                     [Some(RootRecord::Node(left)), Some(RootRecord::Node(right))] => {
-                        walk.reach([left, right], || Place { section: section.clone(), target: target.clone(), via: Vec::new() });
+                        walk.reach([left, right], || Place {
+                            section: section.clone(),
+                            target: target.clone(),
+                            via: Vec::new(),
+                        });
                     }
                     [Some(RootRecord::Skipped(_)), Some(RootRecord::Skipped(_))] => {}
                     [left, right] if left == right => {}
-                    [left, right] => targets.push(StateChange { section: section.clone(), target: target.clone(), left: state(left), right: state(right) }),
+                    [left, right] => targets.push(StateChange {
+                        section: section.clone(),
+                        target: target.clone(),
+                        left: state(left),
+                        right: state(right),
+                    }),
                 }
             }
         }
@@ -262,6 +305,12 @@ impl Snapshot {
             walk.compare(keys, &place);
         }
         let Walk { constraints, executors, deps, attributes, .. } = walk;
-        Diff { targets, constraints: shared(constraints), executors: shared(executors), deps: shared(deps), attributes: shared(attributes) }
+        Diff {
+            targets,
+            constraints: shared(constraints),
+            executors: shared(executors),
+            deps: shared(deps),
+            attributes: shared(attributes),
+        }
     }
 }

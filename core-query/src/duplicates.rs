@@ -99,7 +99,10 @@ fn own_reads(node: Node<'_>) -> impl Iterator<Item = Label> {
             keys.extend(value.resolve(matches).iter().flat_map(Value::labels));
         }
     }
-    keys.into_iter().filter_map(|key| matches.condition(key).ok()).flat_map(|condition| condition.constraints().iter()).map(|constraint| constraint.setting.label)
+    keys.into_iter()
+        .filter_map(|key| matches.condition(key).ok())
+        .flat_map(|condition| condition.constraints().iter())
+        .map(|constraint| constraint.setting.label)
 }
 
 fn classify<'e>(nodes: &[Node<'e>]) -> (FxHashMap<Node<'e>, Class>, usize) {
@@ -116,8 +119,12 @@ fn classify<'e>(nodes: &[Node<'e>]) -> (FxHashMap<Node<'e>, Class>, usize) {
             deps: node.deps().map(|(kind, dep)| (kind, classes[&dep.actual()].shape)).collect(),
         };
         // A dep with a platform of its own reads that one's constraints, not this node's.
-        let inherits = |kind| !matches!(kind, EdgeKind::Platform(_)) && (!matches!(kind, EdgeKind::Exec(_)) || node.executor() == Executor::Legacy);
-        let below: Vec<&Rc<_>> = node.deps().filter(|&(kind, _)| inherits(kind)).map(|(_, dep)| &classes[&dep].reads).collect();
+        let inherits = |kind| {
+            !matches!(kind, EdgeKind::Platform(_))
+                && (!matches!(kind, EdgeKind::Exec(_)) || node.executor() == Executor::Legacy)
+        };
+        let below: Vec<&Rc<_>> =
+            node.deps().filter(|&(kind, _)| inherits(kind)).map(|(_, dep)| &classes[&dep].reads).collect();
         let mut reads = below.iter().max_by_key(|set| set.len()).map_or_else(Rc::default, |&largest| largest.clone());
         let others = below.iter().filter(|set| !Rc::ptr_eq(set, &reads)).flat_map(|set| set.iter().copied());
         for setting in others.chain(own_reads(node)).filter(|setting| !reads.contains(setting)).collect::<Vec<_>>() {
@@ -137,7 +144,10 @@ fn synonyms(nodes: &[Node<'_>]) -> Vec<Synonyms> {
     let used: rustc_hash::FxHashSet<Configuration> = nodes.iter().map(|node| node.label().configuration).collect();
     let mut groups = BTreeMap::<&Constraints, BTreeSet<Configuration>>::new();
     for configuration in used {
-        configuration.constraints().into_iter().for_each(|constraints| _ = groups.entry(constraints).or_default().insert(configuration));
+        configuration
+            .constraints()
+            .into_iter()
+            .for_each(|constraints| _ = groups.entry(constraints).or_default().insert(configuration));
     }
     let groups = groups.into_iter().filter(|(_, names)| names.len() > 1);
     groups.map(|(constraints, names)| Synonyms { configurations: names.into_iter().collect(), constraints }).collect()
@@ -172,7 +182,8 @@ impl Selection<'_> {
                 let origin = origins[&repeat].1;
                 let (user, edge) = paths.parent(origin).map(|(user, kind)| (user.label().label, kind)).unzip();
                 let tool = matches!(edge, Some(EdgeKind::Exec(_))).then_some(origin.label().label);
-                let new = || Culprit { edge, example: (user, origin.label().label), repeats: 0, irrelevant: BTreeSet::new() };
+                let new =
+                    || Culprit { edge, example: (user, origin.label().label), repeats: 0, irrelevant: BTreeSet::new() };
                 let culprit = culprits.entry((edge, tool)).or_insert_with(new);
                 culprit.repeats += 1;
                 culprit.irrelevant.extend(differing(original, repeat));
@@ -181,13 +192,24 @@ impl Selection<'_> {
             targets.push(Repeated {
                 target: original.label().label,
                 configurations: group.iter().map(|node| node.label().configuration).collect(),
-                reads: group.iter().flat_map(|node| classes[node].reads.iter().copied()).collect::<BTreeSet<_>>().into_iter().collect(),
+                reads: group
+                    .iter()
+                    .flat_map(|node| classes[node].reads.iter().copied())
+                    .collect::<BTreeSet<_>>()
+                    .into_iter()
+                    .collect(),
                 irrelevant: irrelevant.into_iter().collect(),
             });
         }
         targets.sort_by_key(|repeated| (Reverse(repeated.configurations.len()), repeated.target));
         let mut edges: Vec<Culprit> = culprits.into_values().collect();
         edges.sort_by_key(|culprit| Reverse(culprit.repeats));
-        Duplicates { configured_nodes: nodes.len(), distinct_nodes, targets, equal_configurations: synonyms(&nodes), edges }
+        Duplicates {
+            configured_nodes: nodes.len(),
+            distinct_nodes,
+            targets,
+            equal_configurations: synonyms(&nodes),
+            edges,
+        }
     }
 }

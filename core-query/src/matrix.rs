@@ -44,23 +44,43 @@ pub struct Matrix {
 
 impl Graph<'_> {
     /// Configures `patterns` for each of `requests`, with each combination of values of the settings in `vary`.
-    pub fn matrix(self, patterns: &[impl AsRef<str>], requests: &[Request], vary: &[ProvidersLabel]) -> Result<Matrix, Error> {
+    pub fn matrix(
+        self,
+        patterns: &[impl AsRef<str>],
+        requests: &[Request],
+        vary: &[ProvidersLabel],
+    ) -> Result<Matrix, Error> {
         let expansion = self.expand(patterns, &Request::default());
         if expansion.roots.iter().any(|root| *root.request != Request::default()) {
-            return Err(Error::usage("the columns of a matrix choose the configuration, so its patterns take no `?` or `@`"));
+            return Err(Error::usage(
+                "the columns of a matrix choose the configuration, so its patterns take no `?` or `@`",
+            ));
         }
         let labels: Vec<Label> = expansion.roots.iter().map(|root| root.label).collect();
         let name = |request: &Request| Vec::from_iter(request.platform.map(|platform| platform.to_string()));
-        let mut columns: Vec<(Vec<String>, Request)> = requests.iter().map(|request| (name(request), request.clone())).collect();
-        let tested = if vary.is_empty() { indexmap::IndexSet::new() } else { self.tested_by(self.possible_closure(labels.clone()).0) };
+        let mut columns: Vec<(Vec<String>, Request)> =
+            requests.iter().map(|request| (name(request), request.clone())).collect();
+        let tested = if vary.is_empty() {
+            indexmap::IndexSet::new()
+        } else {
+            self.tested_by(self.possible_closure(labels.clone()).0)
+        };
         for domain in self.named_domains(vary, &tested)? {
             if columns.len() * domain.values.len() > MOST_COLUMNS {
-                return Err(Error::usage(format!("that is more than {MOST_COLUMNS} configurations; `check` examines large spaces")));
+                return Err(Error::usage(format!(
+                    "that is more than {MOST_COLUMNS} configurations; `check` examines large spaces"
+                )));
             }
             let varied = |(name, request): &(Vec<String>, Request), &value: &ProvidersLabel| {
-                ([&name[..], &[value.short_name().to_owned()]].concat(), requiring(request, [(domain.setting.label, Some(value))]))
+                (
+                    [&name[..], &[value.short_name().to_owned()]].concat(),
+                    requiring(request, [(domain.setting.label, Some(value))]),
+                )
             };
-            columns = columns.iter().flat_map(|column| domain.values.iter().map(move |value| varied(column, value))).collect();
+            columns = columns
+                .iter()
+                .flat_map(|column| domain.values.iter().map(move |value| varied(column, value)))
+                .collect();
         }
         let mut rows: IndexMap<Label, Vec<Status>> = labels.iter().map(|&label| (label, Vec::new())).collect();
         let mut configurations = Vec::new();
@@ -82,6 +102,10 @@ impl Graph<'_> {
             }
             configurations.push(column);
         }
-        Ok(Matrix { configurations, rows: rows.into_iter().collect(), errors: expansion.errors.into_iter().map(|(_, error)| error).collect() })
+        Ok(Matrix {
+            configurations,
+            rows: rows.into_iter().collect(),
+            errors: expansion.errors.into_iter().map(|(_, error)| error).collect(),
+        })
     }
 }

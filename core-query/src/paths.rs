@@ -31,7 +31,8 @@ impl<'e> Paths<'e> {
 
     /// The nodes from a root down to `node`.
     pub fn to(&self, node: Node<'e>) -> Vec<Node<'e>> {
-        let mut path: Vec<_> = std::iter::successors(Some(node), |&step| self.parent(step).map(|(user, _)| user)).collect();
+        let mut path: Vec<_> =
+            std::iter::successors(Some(node), |&step| self.parent(step).map(|(user, _)| user)).collect();
         path.reverse();
         path
     }

@@ -35,16 +35,27 @@ impl Graph<'_> {
     /// The constraints in the conditions of every branch of `targets`.
     pub(crate) fn tested_by(self, targets: impl IntoIterator<Item = Label>) -> IndexSet<Constraint> {
         let targets = targets.into_iter().filter_map(|label| self.engine.source().target(label).ok());
-        let keys: IndexSet<ProvidersLabel, rustc_hash::FxBuildHasher> = targets.flat_map(|target| target.conditions()).copied().collect();
-        keys.into_iter().filter_map(|key| self.engine.condition(key).ok()).flat_map(|condition| condition.constraints().iter()).collect()
+        let keys: IndexSet<ProvidersLabel, rustc_hash::FxBuildHasher> =
+            targets.flat_map(|target| target.conditions()).copied().collect();
+        keys.into_iter()
+            .filter_map(|key| self.engine.condition(key).ok())
+            .flat_map(|condition| condition.constraints().iter())
+            .collect()
     }
 
     /// The values that the packages loaded so far declare, and those in `also`, by setting.
     pub(crate) fn domains(self, also: impl IntoIterator<Item = Constraint>) -> BTreeMap<Label, Domain> {
-        let labels = self.workspace.loaded_packages().into_iter().flat_map(|package| self.workspace.targets(package).unwrap_or_default());
-        let declares = |&label: &Label| self.engine.source().target(label).is_ok_and(|target| target.rule().spec().kind == RuleKind::Configuration);
+        let labels = self
+            .workspace
+            .loaded_packages()
+            .into_iter()
+            .flat_map(|package| self.workspace.targets(package).unwrap_or_default());
+        let declares = |&label: &Label| {
+            self.engine.source().target(label).is_ok_and(|target| target.rule().spec().kind == RuleKind::Configuration)
+        };
         let providers = labels.filter(declares).filter_map(|label| self.engine.providers(label.into()).ok());
-        let declared = providers.flat_map(|own| own.value.into_iter().chain(own.subtargets.iter().filter_map(|(_, inner)| inner.value)));
+        let declared = providers
+            .flat_map(|own| own.value.into_iter().chain(own.subtargets.iter().filter_map(|(_, inner)| inner.value)));
         let mut domains = BTreeMap::new();
         for Constraint { setting, value } in declared.chain(also) {
             domains.entry(setting.label).or_insert(Domain { setting, values: Vec::new() }).values.push(value);
@@ -57,10 +68,21 @@ impl Graph<'_> {
     }
 
     /// The domains of the settings that a user named. Their values may be declared wherever `targets` test them.
-    pub(crate) fn named_domains(self, settings: &[ProvidersLabel], tested: &IndexSet<Constraint>) -> Result<Vec<Domain>, Error> {
-        let settings = settings.iter().map(|&label| Ok(self.engine.setting(label)?.label)).collect::<Result<IndexSet<_>, Error>>()?;
+    pub(crate) fn named_domains(
+        self,
+        settings: &[ProvidersLabel],
+        tested: &IndexSet<Constraint>,
+    ) -> Result<Vec<Domain>, Error> {
+        let settings = settings
+            .iter()
+            .map(|&label| Ok(self.engine.setting(label)?.label))
+            .collect::<Result<IndexSet<_>, Error>>()?;
         let mut domains = self.domains(tested.iter().copied());
-        let domain = |setting| domains.remove(&setting).ok_or_else(|| Error::input(format!("no loaded package declares a value of {setting}")));
+        let domain = |setting| {
+            domains
+                .remove(&setting)
+                .ok_or_else(|| Error::input(format!("no loaded package declares a value of {setting}")))
+        };
         settings.into_iter().map(domain).collect()
     }
 }

@@ -12,6 +12,7 @@
 //! ```
 
 use std::fmt;
+use std::sync::Arc;
 
 use allocative::Allocative;
 use cfgraph_config::{Condition, Mismatch, ProvidersLabel};
@@ -29,9 +30,9 @@ pub struct Branch<V> {
     pub value: V,
 }
 
-/// Branches with distinct keys.
+/// Branches with distinct keys. Clones share them.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Allocative)]
-pub struct Select<V>(Box<[Branch<V>]>);
+pub struct Select<V>(Arc<[Branch<V>]>);
 
 /// What became of one branch.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
@@ -107,7 +108,7 @@ struct Holder {
 
 impl<V> Select<V> {
     /// A select of these branches, whose keys must differ.
-    pub fn new(branches: impl Into<Box<[Branch<V>]>>) -> Result<Self, SelectError> {
+    pub fn new(branches: impl Into<Arc<[Branch<V>]>>) -> Result<Self, SelectError> {
         let branches = branches.into();
         let mut seen = rustc_hash::FxHashSet::default();
         let repeated = branches.iter().enumerate().find(|(at, branch)| {

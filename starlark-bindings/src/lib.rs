@@ -15,6 +15,10 @@ pub use disk::text::read_text;
 pub use options::{ConfigArg, Host, Limits, Options};
 pub use project::{Analyzed, LoadStats, Project};
 
+/// For the command line's watchdog. Not part of the stable API.
+#[doc(hidden)]
+pub use run::running::Running;
+
 /// The parsers that take raw text, for fuzzing. Not part of the stable API.
 #[doc(hidden)]
 pub mod parsers {

@@ -42,7 +42,7 @@ pub struct Limits {
     pub call_depth: usize,
     /// Starlark calls and loop iterations.
     pub ticks: u64,
-    /// Time in Starlark, for loops whose few steps are each slow.
+    /// Time in Starlark, for loops whose few steps are each slow. A file gets as much again for each megabyte of its text.
     pub time: Duration,
     /// Bytes of Starlark heap. Attribute values and an expanded buckconfig get a share of the same.
     pub heap_bytes: usize,
@@ -57,7 +57,7 @@ impl Default for Limits {
         Self {
             call_depth: 200,
             ticks: 50_000_000,
-            time: Duration::from_secs(60),
+            time: Duration::from_secs(8),
             heap_bytes: 512 << 20,
             nesting: cfgraph_query::Query::MAX_NESTING,
             configurations: cfgraph_graph::Engine::MAX_CONFIGURATIONS,

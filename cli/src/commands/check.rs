@@ -74,7 +74,11 @@ pub(crate) fn run(session: &Session<'_>, args: &Args) -> Outcome {
         Format::Sarif => session.print_json(&render::sarif::log(&checked.findings))?,
         _ => session.print_styled(&text(&checked, project, Fold { all: args.all }))?,
     }
-    Ok(if checked.findings.iter().any(|finding| finding.severity == Severity::Error) { Status::Found } else { Status::Success })
+    Ok(if checked.findings.iter().any(|finding| finding.severity == Severity::Error) {
+        Status::Found
+    } else {
+        Status::Success
+    })
 }
 
 fn finding(finding: &Finding, project: &Project) -> String {
@@ -87,14 +91,28 @@ fn finding(finding: &Finding, project: &Project) -> String {
         say!(text, "  when: {}", render::sarif::trigger(finding));
     }
     if !finding.reproduce.is_empty() {
-        say!(text, "  {}: cfgraph {}", if finding.severity == Severity::Error { "reproduce" } else { "see" }, render::shell_words(&finding.reproduce));
+        say!(
+            text,
+            "  {}: cfgraph {}",
+            if finding.severity == Severity::Error { "reproduce" } else { "see" },
+            render::shell_words(&finding.reproduce)
+        );
     }
-    diagnostic::block(level, &format!("{target}{headline} [{}]{details}", finding.kind), finding.location, Some(project)) + &render::printable(&text) + "\n"
+    diagnostic::block(
+        level,
+        &format!("{target}{headline} [{}]{details}", finding.kind),
+        finding.location,
+        Some(project),
+    ) + &render::printable(&text)
+        + "\n"
 }
 
 fn text(checked: &Checked, project: &Project, fold: Fold) -> String {
     let mut kinds = BTreeMap::<_, Vec<&Finding>>::new();
-    checked.findings.iter().for_each(|finding| kinds.entry((finding.severity, finding.kind)).or_default().push(finding));
+    checked
+        .findings
+        .iter()
+        .for_each(|finding| kinds.entry((finding.severity, finding.kind)).or_default().push(finding));
     let mut text = String::new();
     for ((_, kind), findings) in &kinds {
         let (shown, _) = fold.split(findings, 5, "");
@@ -103,14 +121,28 @@ fn text(checked: &Checked, project: &Project, fold: Fold) -> String {
             say!(text, "... and {} more {kind}; --all shows them\n", findings.len() - shown.len());
         }
     }
-    let size = if checked.configurations < 1e9 { format!("{}", checked.configurations) } else { format!("{:.1e}", checked.configurations) };
-    let settings = if checked.settings.is_empty() { String::new() } else { format!(" of {}", count(checked.settings.len(), "setting")) };
+    let size = if checked.configurations < 1e9 {
+        format!("{}", checked.configurations)
+    } else {
+        format!("{:.1e}", checked.configurations)
+    };
+    let settings = if checked.settings.is_empty() {
+        String::new()
+    } else {
+        format!(" of {}", count(checked.settings.len(), "setting"))
+    };
     say!(text, "{size} configuration{}{settings}", if size == "1" { "" } else { "s" });
     say!(text, "proven for all of them: {}", count(checked.proven.len(), "target"));
     let mut reasons = BTreeMap::<_, Vec<_>>::new();
     checked.sampled.iter().for_each(|sampled| reasons.entry(sampled.because).or_default().push(sampled.target));
     for (because, targets) in reasons {
-        say!(text, "only sampled in {}, because of {because}: {} ({})", checked.samples, count(targets.len(), "target"), some_of(&targets, fold.most(2)));
+        say!(
+            text,
+            "only sampled in {}, because of {because}: {} ({})",
+            checked.samples,
+            count(targets.len(), "target"),
+            some_of(&targets, fold.most(2))
+        );
     }
     let errors = checked.findings.iter().filter(|finding| finding.severity == Severity::Error).count();
     say!(text, "{}, {}", count(errors, "error"), count(checked.findings.len() - errors, "warning"));

@@ -49,7 +49,9 @@ impl Output {
                 value["same"] = (diff.is_empty() && lines.is_none()).into();
                 session.print_json(&value)
             }
-            (Format::Markdown, Some(lines)) => session.print_text(&format!("### cfgraph: the snapshot changed\n\n{}", render::diff::fenced(lines))),
+            (Format::Markdown, Some(lines)) => {
+                session.print_text(&format!("### cfgraph: the snapshot changed\n\n{}", render::diff::fenced(lines)))
+            }
             (Format::Markdown, None) => session.print_text(&render::diff::markdown(diff, fold)),
             (_, Some(lines)) => session.print_text(lines),
             (_, None) => session.print_text(&render::diff::text(diff, fold)),
@@ -90,8 +92,12 @@ struct Side {
 impl Side {
     /// The command's own flags, and then `flags`.
     fn read(session: &Session<'_>, common: &Configuring, flags: Option<&str>) -> Result<Self, Failure> {
-        let words = shlex::split(flags.unwrap_or_default()).ok_or_else(|| Error::usage("a quote in --left or --right is not closed"))?;
-        let mut side = Self::try_parse_from(argfiles::expand_in(session.global.folder.clone(), words.into_iter().map(Into::into).collect())?)?;
+        let words = shlex::split(flags.unwrap_or_default())
+            .ok_or_else(|| Error::usage("a quote in --left or --right is not closed"))?;
+        let mut side = Self::try_parse_from(argfiles::expand_in(
+            session.global.folder.clone(),
+            words.into_iter().map(Into::into).collect(),
+        )?)?;
         let own = &mut side.configuring;
         own.target_platforms = own.target_platforms.take().or(common.target_platforms.clone());
         own.modifier.splice(..0, common.modifier.iter().cloned());
@@ -102,17 +108,30 @@ impl Side {
 
 /// Records the graph of `targets`, with a section for each of `platforms`.
 /// With `may_lack`, a target or package that is not there is no fault: the other side may have added it.
-pub(crate) fn record(session: &Session<'_>, project: &Project, targets: &Patterns, platforms: &[String], may_lack: bool) -> Result<Snapshot, Failure> {
+pub(crate) fn record(
+    session: &Session<'_>,
+    project: &Project,
+    targets: &Patterns,
+    platforms: &[String],
+    may_lack: bool,
+) -> Result<Snapshot, Failure> {
     let mut sections = Vec::new();
     for request in session::requests(project, &targets.configuring, platforms)? {
         let mut selection = project.graph().configure(&targets.patterns, &request);
-        selection.errors.retain(|(_, error)| !(may_lack && matches!(error.cause(), Cause::MissingTarget { .. } | Cause::MissingPackage { .. })));
-        let name = request.platform.filter(|_| !platforms.is_empty()).map_or(Snapshot::DEFAULT_SECTION.to_owned(), |platform| platform.to_string());
+        selection.errors.retain(|(_, error)| {
+            !(may_lack && matches!(error.cause(), Cause::MissingTarget { .. } | Cause::MissingPackage { .. }))
+        });
+        let name = request
+            .platform
+            .filter(|_| !platforms.is_empty())
+            .map_or(Snapshot::DEFAULT_SECTION.to_owned(), |platform| platform.to_string());
         sections.push((name, selection));
     }
     session.end_phase("configure");
     let selections = || sections.iter().map(|(_, selection)| selection);
-    session.settle_in(project, targets.keep_going, selections().try_for_each(Selection::check), || selections().flat_map(Selection::faults).collect())?;
+    session.settle_in(project, targets.keep_going, selections().try_for_each(Selection::check), || {
+        selections().flat_map(Selection::faults).collect()
+    })?;
     Ok(Snapshot::of_sections(&Vec::from_iter(sections.iter().map(|(name, selection)| (name.as_str(), selection)))))
 }
 
@@ -121,7 +140,11 @@ fn open_copy(session: &Session<'_>, root: &Path, mut options: Options) -> Result
     let here = session.project.resolve_path(".")?;
     let folder = root.join(here.strip_prefix(session.project.root()).unwrap_or(Path::new("")));
     std::fs::create_dir_all(&folder).map_err(|error| Error::input(format!("cannot copy the revision: {error}")))?;
-    options.prelude.iter_mut().chain(options.cells.iter_mut().map(|(_, path)| path)).for_each(|path| *path = here.join(&*path));
+    options
+        .prelude
+        .iter_mut()
+        .chain(options.cells.iter_mut().map(|(_, path)| path))
+        .for_each(|path| *path = here.join(&*path));
     for argument in &mut options.config {
         if let ConfigArg::File(path) = argument
             && !path.contains("//")
@@ -133,7 +156,12 @@ fn open_copy(session: &Session<'_>, root: &Path, mut options: Options) -> Result
     Project::open_with(folder, options)
 }
 
-fn side(session: &Session<'_>, args: &Args, flags: Option<&str>, revision: Option<&str>) -> Result<Result<Snapshot, Status>, Failure> {
+fn side(
+    session: &Session<'_>,
+    args: &Args,
+    flags: Option<&str>,
+    revision: Option<&str>,
+) -> Result<Result<Snapshot, Status>, Failure> {
     let Side { configuring, config } = Side::read(session, &args.targets.configuring, flags)?;
     let targets = Patterns { configuring, ..args.targets.clone() };
     if config.0.is_empty() && revision.is_none() {
@@ -148,7 +176,10 @@ fn side(session: &Session<'_>, args: &Args, flags: Option<&str>, revision: Optio
     };
     // A failure is reported now, while that side's sources exist.
     Ok(record(session, &project, &targets, &args.platforms, copy.is_some()).map_err(|failure| {
-        revision.filter(|_| !session.json).into_iter().for_each(|revision| session.tell(&format!("at revision {}:\n", render::printable(revision))));
+        revision
+            .filter(|_| !session.json)
+            .into_iter()
+            .for_each(|revision| session.tell(&format!("at revision {}:\n", render::printable(revision))));
         failure.report(Some(&project), session.json)
     }))
 }

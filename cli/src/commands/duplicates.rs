@@ -33,7 +33,11 @@ pub(crate) fn run(session: &Session<'_>, args: &Args) -> Outcome {
 /// A titled list, or nothing if it is empty.
 fn section<T>(title: &str, items: &[T], fold: Fold, line: impl Fn(&T) -> String) -> String {
     let (shown, rest) = fold.split(items, 6, "  ");
-    if items.is_empty() { String::new() } else { format!("\n{title} ({})\n{}{rest}", items.len(), String::from_iter(shown.iter().map(line))) }
+    if items.is_empty() {
+        String::new()
+    } else {
+        format!("\n{title} ({})\n{}{rest}", items.len(), String::from_iter(shown.iter().map(line)))
+    }
 }
 
 fn text(duplicates: &Duplicates, fold: Fold) -> String {
@@ -42,7 +46,12 @@ fn text(duplicates: &Duplicates, fold: Fold) -> String {
         _ => format!("irrelevant: {}", some_of(settings, fold.most(4))),
     };
     let mut text = String::new();
-    say!(text, "{}, of which {} are distinct", count(duplicates.configured_nodes, "configured node"), duplicates.distinct_nodes);
+    say!(
+        text,
+        "{}, of which {} are distinct",
+        count(duplicates.configured_nodes, "configured node"),
+        duplicates.distinct_nodes
+    );
     text += &section("Edges that cause repeats", &duplicates.edges, fold, |culprit| {
         let (user, dep) = culprit.example;
         let edge = match (culprit.edge, user) {
@@ -50,11 +59,23 @@ fn text(duplicates: &Duplicates, fold: Fold) -> String {
             (Some(edge), _) => format!("[{edge}], as on {dep}"),
             (None, _) => format!("top-level targets that get different configurations, such as {dep}"),
         };
-        format!("  {}: {edge}\n    {}\n", count(culprit.repeats, "repeat"), irrelevant(culprit.irrelevant.iter().collect()))
+        format!(
+            "  {}: {edge}\n    {}\n",
+            count(culprit.repeats, "repeat"),
+            irrelevant(culprit.irrelevant.iter().collect())
+        )
     });
     text += &section("Targets with one result in several configurations", &duplicates.targets, fold, |repeated| {
-        let reads = if repeated.reads.is_empty() { "nothing".to_owned() } else { some_of(&repeated.reads, fold.most(4)) };
-        format!("  {} times: {}\n    reads: {reads}\n    {}\n", repeated.configurations.len(), repeated.target, irrelevant(repeated.irrelevant.iter().collect()))
+        let reads =
+            if repeated.reads.is_empty() { "nothing".to_owned() } else { some_of(&repeated.reads, fold.most(4)) };
+        format!(
+            "  {} times: {}\n    reads: {reads}\n    {}\n",
+            repeated.configurations.len(),
+            repeated.target,
+            irrelevant(repeated.irrelevant.iter().collect())
+        )
     });
-    text + &section("Configurations with equal constraints", &duplicates.equal_configurations, fold, |names| format!("  {}\n", some_of(&names.configurations, fold.most(4))))
+    text + &section("Configurations with equal constraints", &duplicates.equal_configurations, fold, |names| {
+        format!("  {}\n", some_of(&names.configurations, fold.most(4)))
+    })
 }

@@ -50,12 +50,15 @@ pub(crate) fn run(session: &Session<'_>, args: &Args) -> Outcome {
         return reached(session, args, &subject, &request);
     }
     if hashed.is_some() {
-        return Err(Failure::usage("a hash cannot be turned back into a configuration; say where to look for it with --from ROOT"));
+        return Err(Failure::usage(
+            "a hash cannot be turned back into a configuration; say where to look for it with --from ROOT",
+        ));
     }
     let root = root()?;
     let target = graph.engine().source().target(root.label)?;
     if let Some(name) = args.attr.iter().find(|name| target.attribute(name).is_none()) {
-        let suggestion = Suggestion::among(name, target.rule().spec().attributes.iter().map(|known| known.name.as_str()));
+        let suggestion =
+            Suggestion::among(name, target.rule().spec().attributes.iter().map(|known| known.name.as_str()));
         return Err(Failure::usage(format!("{} has no attribute `{name}`{suggestion}", root.label)));
     }
     let mut explained = graph.explain(&root)?;
@@ -78,7 +81,9 @@ fn reached(session: &Session<'_>, args: &Args, subject: &Subject, request: &cfgr
         Err(Error::input(format!("nothing below {from} is {}\n{advice}", args.subject)))?;
     }
     match args.json {
-        true => session.print_json(&json!({"target": subject.target, "hash": subject.hash, "from": args.from, "instances": instances}))?,
+        true => session.print_json(
+            &json!({"target": subject.target, "hash": subject.hash, "from": args.from, "instances": instances}),
+        )?,
         false => session.print_text(&explanation::instances(subject, &from, &instances, Fold { all: args.all }))?,
     }
     Ok(status)

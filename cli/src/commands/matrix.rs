@@ -37,7 +37,9 @@ pub(crate) fn run(session: &Session<'_>, args: &Args) -> Outcome {
     let requests = session.requests(&args.targets.configuring, &args.platforms)?;
     let mut matrix = session.graph().matrix(&args.targets.patterns, &requests, &vary)?;
     let first = matrix.errors.first().cloned().map_or(Ok(()), Err);
-    let status = session.settle(args.targets.keep_going, first, || group_faults(matrix.errors.iter().map(|error| (None, error.clone()))))?;
+    let status = session.settle(args.targets.keep_going, first, || {
+        group_faults(matrix.errors.iter().map(|error| (None, error.clone())))
+    })?;
     matrix.configurations.iter_mut().for_each(|column| column.flags.extend(session.global.config_words()));
     match args.json {
         true => session.print_json(&matrix)?,
@@ -59,9 +61,13 @@ fn text(matrix: &Matrix, each_target: bool) -> String {
     // The last part of a platform's label is enough unless two share it.
     let names = || matrix.configurations.iter().map(|column| column.name.as_str());
     let short: indexmap::IndexSet<&str> = names().map(|name| name.rsplit(':').next().unwrap_or(name)).collect();
-    let heads: Vec<&str> = if short.len() == matrix.configurations.len() { Vec::from_iter(short) } else { names().collect() };
-    let row = |first: String, cells: &[&str]| Vec::from_iter(std::iter::once(first).chain(cells.iter().map(ToString::to_string)));
+    let heads: Vec<&str> =
+        if short.len() == matrix.configurations.len() { Vec::from_iter(short) } else { names().collect() };
+    let row = |first: String, cells: &[&str]| {
+        Vec::from_iter(std::iter::once(first).chain(cells.iter().map(ToString::to_string)))
+    };
     let rows = groups.iter().map(|((_, cells), labels)| row(some_of(labels, 1), cells));
-    let note = if groups.len() < matrix.rows.len() { "targets with equal rows are folded; --all shows each\n" } else { "" };
+    let note =
+        if groups.len() < matrix.rows.len() { "targets with equal rows are folded; --all shows each\n" } else { "" };
     render::table(&Vec::from_iter(std::iter::once(row("TARGET".into(), &heads)).chain(rows)), "") + note
 }

@@ -25,7 +25,9 @@ pub(crate) enum Command {
     #[command(after_help = "Example:\n  cfgraph configure //... --target-platforms //platforms:linux")]
     Configure(configure::Args),
     /// Say why a target has its configuration, its select branches and its execution platform
-    #[command(after_help = "Examples:\n  cfgraph explain //app:server -m asan\n  cfgraph explain //lib:log --from //app:phone")]
+    #[command(
+        after_help = "Examples:\n  cfgraph explain //app:server -m asan\n  cfgraph explain //lib:log --from //app:desktop@macos"
+    )]
     Explain(explain::Args),
     /// Compare two configurations of this tree, or this tree with a git revision
     #[command(after_help = "Example:\n  cfgraph diff //app:server --right '-m asan'")]

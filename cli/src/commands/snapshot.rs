@@ -68,7 +68,11 @@ const KEPT: [&str; 6] = ["patterns", "platforms", "target_platforms", "modifier"
 
 impl Kept {
     fn record(&self, session: &Session<'_>) -> Result<Snapshot, Failure> {
-        let targets = Patterns { patterns: self.patterns.clone(), configuring: self.configuring.clone(), keep_going: self.keep_going };
+        let targets = Patterns {
+            patterns: self.patterns.clone(),
+            configuring: self.configuring.clone(),
+            keep_going: self.keep_going,
+        };
         record(session, session.project, &targets, &self.platforms, false)
     }
 
@@ -85,14 +89,21 @@ impl Kept {
         for argument in &global.config.0 {
             match argument {
                 ConfigArg::Value(text) => flags.push(("-c", text.clone())),
-                ConfigArg::File(path) => flags.push(("--config-file", "../".repeat(folder.split_terminator('/').count()) + &from_root(path)?)),
+                ConfigArg::File(path) => flags
+                    .push(("--config-file", "../".repeat(folder.split_terminator('/').count()) + &from_root(path)?)),
                 _ => {}
             }
         }
         flags.extend(global.fake_host.clone().map(|host| ("--fake-host", host)));
         flags.extend(global.fake_arch.clone().map(|arch| ("--fake-arch", arch)));
         let flags = flags.into_iter().flat_map(|(flag, value)| [flag.to_owned(), value]);
-        Ok(self.patterns.iter().cloned().chain(flags).chain(self.keep_going.then(|| "--keep-going".to_owned())).collect())
+        Ok(self
+            .patterns
+            .iter()
+            .cloned()
+            .chain(flags)
+            .chain(self.keep_going.then(|| "--keep-going".to_owned()))
+            .collect())
     }
 }
 
@@ -122,7 +133,9 @@ fn write_atomically(path: &Path, text: &str) -> Result<(), Error> {
 fn store(session: &Session<'_>, snapshot: &Snapshot, path: &Path, shown: &Path) -> Outcome {
     write_atomically(path, &snapshot.to_string())?;
     match session.json {
-        true => session.print_json(&json!({"file": shown.to_string_lossy(), "format": Snapshot::FORMAT, "nodes": snapshot.node_count()}))?,
+        true => session.print_json(
+            &json!({"file": shown.to_string_lossy(), "format": Snapshot::FORMAT, "nodes": snapshot.node_count()}),
+        )?,
         false => session.tell(&format!("wrote {} to {}\n", count(snapshot.node_count(), "node"), shown.display())),
     }
     Ok(Status::Success)
@@ -132,7 +145,11 @@ fn store(session: &Session<'_>, snapshot: &Snapshot, path: &Path, shown: &Path) 
 fn replay(global: &Global, path: &Path, stored: &Stored) -> Result<Global, Error> {
     let open = |folder: &Path| Project::open_with(folder, global.options());
     let project = open(path.parent().unwrap_or(path)).or_else(|_| open(&global.folder))?;
-    if !stored.folder.components().all(|part| matches!(part, std::path::Component::Normal(_) | std::path::Component::CurDir)) {
+    if !stored
+        .folder
+        .components()
+        .all(|part| matches!(part, std::path::Component::Normal(_) | std::path::Component::CurDir))
+    {
         return Err(Error::input("the snapshot's -C leads out of the project"));
     }
     let mut replayed = global.rebased(project.root().join(&stored.folder));
@@ -158,12 +175,18 @@ pub(crate) fn run(global: &Global, args: &Args) -> Outcome {
         });
     };
     let (path, name) = (global.folder.join(shown), shown.display().to_string());
-    let text = read_text(&path, &name)?.ok_or_else(|| Error::usage(format!("there is no file {name}; make it with --write")))?;
+    let text = read_text(&path, &name)?
+        .ok_or_else(|| Error::usage(format!("there is no file {name}; make it with --write")))?;
     // Only the head is needed to write it again, so a merge conflict further down does not stand in the way.
-    let head = text.split_inclusive('\n').take_while(|line| args.check.is_some() || !line.trim().is_empty()).collect::<String>();
+    let head = text
+        .split_inclusive('\n')
+        .take_while(|line| args.check.is_some() || !line.trim().is_empty())
+        .collect::<String>();
     let old = Snapshot::parse(&head, &name)?;
     let stored = Stored::try_parse_from(old.arguments()).ok().filter(|stored| !stored.kept.patterns.is_empty());
-    let stored = stored.ok_or_else(|| Error::input(format!("the `arguments` line of {name} is missing, or is not one that cfgraph writes")))?;
+    let stored = stored.ok_or_else(|| {
+        Error::input(format!("the `arguments` line of {name} is missing, or is not one that cfgraph writes"))
+    })?;
     with_project(&replay(global, &path, &stored)?, json, |session| {
         let new = stored.kept.record(session)?.with_arguments(old.arguments().to_vec());
         if args.update.is_some() {
@@ -171,12 +194,17 @@ pub(crate) fn run(global: &Global, args: &Args) -> Outcome {
         }
         let diff = old.diff(&new);
         let texts = (diff.is_empty() && old != new).then(|| [&old, &new].map(ToString::to_string));
-        let lines = texts.map(|[old, new]| similar::TextDiff::from_lines(&old, &new).unified_diff().context_radius(2).header(&name, "now").to_string());
+        let lines = texts.map(|[old, new]| {
+            similar::TextDiff::from_lines(&old, &new).unified_diff().context_radius(2).header(&name, "now").to_string()
+        });
         args.output.print(session, &diff, lines.as_deref())?;
         if old == new {
             return Ok(Status::Success);
         }
-        session.tell(&format!("{name} is out of date; if this is intended, run: {}\n", render::shell_words(["cfgraph", "snapshot", "--update", &name])));
+        session.tell(&format!(
+            "{name} is out of date; if this is intended, run: {}\n",
+            render::shell_words(["cfgraph", "snapshot", "--update", &name])
+        ));
         Ok(Status::Found)
     })
 }

@@ -20,7 +20,8 @@ impl Outline {
     fn places(&self, nodes: &[Place]) -> String {
         let place = |place: &Place| {
             let via = (!place.via.is_empty()).then(|| format!("via {}", place.via.join(" > ")));
-            let notes: Vec<String> = self.names_sections.then(|| place.section.clone()).into_iter().chain(via).collect();
+            let notes: Vec<String> =
+                self.names_sections.then(|| place.section.clone()).into_iter().chain(via).collect();
             if notes.is_empty() { place.target.clone() } else { format!("{} [{}]", place.target, notes.join(", ")) }
         };
         some_of(nodes.iter().map(place).collect::<indexmap::IndexSet<_>>(), self.fold.most(2))
@@ -31,15 +32,33 @@ impl Outline {
     }
 
     fn attribute(&self, change: &Replaced<Json>) -> Vec<String> {
-        let line = |sign: char, value: &Json| format!("{sign} {}: {}", change.name, self.fold.clip(&value.to_string(), 160));
+        let line =
+            |sign: char, value: &Json| format!("{sign} {}: {}", change.name, self.fold.clip(&value.to_string(), 160));
         match change.items() {
-            Some((removed, added)) => removed.iter().map(|item| line('-', item)).chain(added.iter().map(|item| line('+', item))).collect(),
-            None => change.left.iter().map(|value| line('-', value)).chain(change.right.iter().map(|value| line('+', value))).collect(),
+            Some((removed, added)) => {
+                removed.iter().map(|item| line('-', item)).chain(added.iter().map(|item| line('+', item))).collect()
+            }
+            None => change
+                .left
+                .iter()
+                .map(|value| line('-', value))
+                .chain(change.right.iter().map(|value| line('+', value)))
+                .collect(),
         }
     }
 
     fn sections(&self, diff: &Diff) -> Vec<(&'static str, Vec<Entry>)> {
-        let mut sections = Vec::from(["Became skipped", "No longer skipped", "Became broken", "No longer broken", "New targets", "Removed targets"].map(|title| (title, Vec::new())));
+        let mut sections = Vec::from(
+            [
+                "Became skipped",
+                "No longer skipped",
+                "Became broken",
+                "No longer broken",
+                "New targets",
+                "Removed targets",
+            ]
+            .map(|title| (title, Vec::new())),
+        );
         for change in &diff.targets {
             let (at, reason) = match (&change.left, &change.right) {
                 (State::Absent, State::Skipped(reason)) => (4, Some(format!("skipped: {reason}"))),
@@ -50,21 +69,50 @@ impl Outline {
                 (State::Skipped(reason), _) => (1, Some(format!("was: {reason}"))),
                 _ => (3, None),
             };
-            let title = if self.names_sections { format!("{} [{}]", change.target, change.section) } else { change.target.clone() };
-            sections[at].1.push(Entry { title, lines: Vec::from_iter(reason.map(|reason| format!("  {}", self.fold.clip(&reason, 200)))) });
+            let title = if self.names_sections {
+                format!("{} [{}]", change.target, change.section)
+            } else {
+                change.target.clone()
+            };
+            sections[at].1.push(Entry {
+                title,
+                lines: Vec::from_iter(reason.map(|reason| format!("  {}", self.fold.clip(&reason, 200)))),
+            });
         }
-        let short = |value: &Option<String>| value.as_deref().map_or("(unset)", |value| value.trim_end_matches(']').rsplit([':', '[']).next().unwrap_or(value)).to_owned();
+        let short = |value: &Option<String>| {
+            value
+                .as_deref()
+                .map_or("(unset)", |value| value.trim_end_matches(']').rsplit([':', '[']).next().unwrap_or(value))
+                .to_owned()
+        };
         let constraints = self.entries(&diff.constraints, |change| {
             let renamed = (change.left != change.right).then(|| format!("  name: {} -> {}", change.left, change.right));
-            change.changes.iter().map(|setting| format!("  {}: {} -> {}", setting.name, short(&setting.left), short(&setting.right))).chain(renamed).collect()
+            change
+                .changes
+                .iter()
+                .map(|setting| format!("  {}: {} -> {}", setting.name, short(&setting.left), short(&setting.right)))
+                .chain(renamed)
+                .collect()
         });
         let executors = self.entries(&diff.executors, |change| {
             let [left, right] = [&change.left, &change.right].map(|side| side.as_deref().unwrap_or("(none)"));
             vec![format!("  {}{}{left} -> {right}", change.name, if change.name.is_empty() { "" } else { ": " })]
         });
-        let deps = self.entries(&diff.deps, |change| change.removed.iter().map(|dep| format!("- {dep}")).chain(change.added.iter().map(|dep| format!("+ {dep}"))).collect());
+        let deps = self.entries(&diff.deps, |change| {
+            change
+                .removed
+                .iter()
+                .map(|dep| format!("- {dep}"))
+                .chain(change.added.iter().map(|dep| format!("+ {dep}")))
+                .collect()
+        });
         let attributes = self.entries(&diff.attributes, |change| self.attribute(change));
-        sections.extend([("Constraints", constraints), ("Execution platforms", executors), ("Deps", deps), ("Attributes", attributes)]);
+        sections.extend([
+            ("Constraints", constraints),
+            ("Execution platforms", executors),
+            ("Deps", deps),
+            ("Attributes", attributes),
+        ]);
         sections.retain(|(_, entries)| !entries.is_empty());
         sections
     }
@@ -83,15 +131,24 @@ impl Outline {
 }
 
 fn outline(diff: &Diff, fold: Fold) -> Outline {
-    let places = diff.constraints.iter().flat_map(|shared| &shared.nodes).chain(diff.executors.iter().flat_map(|shared| &shared.nodes));
-    let places = places.chain(diff.deps.iter().flat_map(|shared| &shared.nodes)).chain(diff.attributes.iter().flat_map(|shared| &shared.nodes));
+    let places = diff
+        .constraints
+        .iter()
+        .flat_map(|shared| &shared.nodes)
+        .chain(diff.executors.iter().flat_map(|shared| &shared.nodes));
+    let places = places
+        .chain(diff.deps.iter().flat_map(|shared| &shared.nodes))
+        .chain(diff.attributes.iter().flat_map(|shared| &shared.nodes));
     let mut sections = places.map(|place| &place.section).chain(diff.targets.iter().map(|change| &change.section));
     Outline { fold, names_sections: sections.any(|section| section != cfgraph_query::Snapshot::DEFAULT_SECTION) }
 }
 
 pub(crate) fn text(diff: &Diff, fold: Fold) -> String {
     let outline = outline(diff, fold);
-    let sections = outline.sections(diff).into_iter().map(|(title, entries)| format!("{title} ({})\n{}", entries.len(), outline.body(&entries, "  ")));
+    let sections = outline
+        .sections(diff)
+        .into_iter()
+        .map(|(title, entries)| format!("{title} ({})\n{}", entries.len(), outline.body(&entries, "  ")));
     if diff.is_empty() { "no differences\n".to_owned() } else { sections.collect::<Vec<_>>().join("\n") }
 }
 
@@ -109,7 +166,10 @@ pub(crate) fn markdown(diff: &Diff, fold: Fold) -> String {
     }
     let outline = outline(diff, fold);
     let sections = outline.sections(diff);
-    let mut text = format!("### cfgraph: {} to the configured graph\n", count(sections.iter().map(|(_, entries)| entries.len()).sum(), "change"));
+    let mut text = format!(
+        "### cfgraph: {} to the configured graph\n",
+        count(sections.iter().map(|(_, entries)| entries.len()).sum(), "change")
+    );
     for (title, entries) in sections {
         text += &format!("\n**{title}** ({})\n\n{}", entries.len(), fenced(&outline.body(&entries, "")));
     }

@@ -4,7 +4,9 @@ use cfgraph_config::{Location, ProvidersLabel};
 use cfgraph_exec::Executor;
 use cfgraph_graph::{EdgeKind, Start};
 use cfgraph_modifier::Layer;
-use cfgraph_query::explain::{Attempt, ExecutionStory, Explanation, Instance, PathStep, Provenance, SelectStory, Status, Subject};
+use cfgraph_query::explain::{
+    Attempt, ExecutionStory, Explanation, Instance, PathStep, Provenance, SelectStory, Status, Subject,
+};
 use cfgraph_select::Verdict;
 
 use super::{Fold, count, diagnostic, say, shell_words, some_of, table};
@@ -20,7 +22,9 @@ fn value_name(value: Option<ProvidersLabel>) -> &'static str {
 fn source(attempt: Attempt) -> String {
     match attempt.source {
         Provenance::Platform { platform, location } => format!("platform {platform}{}", at(location)),
-        Provenance::Modifier(origin) if origin.layer == Layer::Required => format!("modifier {} (command line)", origin.modifier),
+        Provenance::Modifier(origin) if origin.layer == Layer::Required => {
+            format!("modifier {} (command line)", origin.modifier)
+        }
         Provenance::Modifier(origin) => format!("{} modifier {}{}", origin.layer, origin.modifier, at(origin.location)),
         Provenance::Transition { transition, location } => format!("transition {transition}{}", at(location)),
         Provenance::Default { location } => format!("the setting's default{}", at(location)),
@@ -39,7 +43,8 @@ pub(crate) fn constructor_input(start: &Start, fold: Fold) -> String {
         ("target modifiers", input.target_modifiers.map(|text| text.to_string())),
         ("command line", cli),
     ];
-    let rows: Vec<_> = rows.into_iter().filter_map(|(name, value)| Some([name.to_owned(), fold.clip(&value?, 120)])).collect();
+    let rows: Vec<_> =
+        rows.into_iter().filter_map(|(name, value)| Some([name.to_owned(), fold.clip(&value?, 120)])).collect();
     format!("  the project's cfg constructor was given\n{}", table(&rows, "    "))
 }
 
@@ -56,7 +61,13 @@ fn configuration(explained: &Explanation, fold: Fold) -> String {
     for story in shown {
         rows.push([story.setting.to_string(), value_name(story.last.value).to_owned(), source(story.last)]);
         for (verb, attempts) in [("overrode", &story.overrode), ("blocked", &story.blocked)] {
-            rows.extend(attempts.iter().map(|&attempt| [String::new(), String::new(), format!("  {verb} {} from {}", value_name(attempt.value), source(attempt))]));
+            rows.extend(attempts.iter().map(|&attempt| {
+                [
+                    String::new(),
+                    String::new(),
+                    format!("  {verb} {} from {}", value_name(attempt.value), source(attempt)),
+                ]
+            }));
         }
     }
     text + &table(&rows, "  ") + &rest
@@ -72,12 +83,18 @@ fn select(story: &SelectStory, fold: Fold) -> String {
     let (shown, rest) = fold.split(&others, 3, "    ");
     let rows: Vec<_> = shown.iter().map(|branch| [key(branch.key), branch.verdict.to_string()]).collect();
     let verdict = taken.map_or("no branch can be taken".to_owned(), |branch| format!("takes {}", key(branch.key)));
-    format!("  {}{}: {verdict}\n{}{rest}", story.attribute, if story.is_set { "" } else { " (default)" }, table(&rows, "    "))
+    format!(
+        "  {}{}: {verdict}\n{}{rest}",
+        story.attribute,
+        if story.is_set { "" } else { " (default)" },
+        table(&rows, "    ")
+    )
 }
 
 fn selects(explained: &Explanation, fold: Fold, with_defaults: bool) -> String {
     let is_open = |story: &SelectStory| story.branches.iter().all(|branch| branch.verdict != Verdict::Taken);
-    let (mut wanted, hidden): (Vec<_>, Vec<_>) = explained.selects.iter().partition(|story| story.is_set || with_defaults || fold.all || is_open(story));
+    let (mut wanted, hidden): (Vec<_>, Vec<_>) =
+        explained.selects.iter().partition(|story| story.is_set || with_defaults || fold.all || is_open(story));
     wanted.sort_by_key(|story| !is_open(story));
     let (shown, rest) = fold.split(&wanted, 8, "  ");
     let mut text = String::from_iter(shown.iter().map(|story| select(story, fold))) + &rest;
@@ -88,7 +105,11 @@ fn selects(explained: &Explanation, fold: Fold, with_defaults: bool) -> String {
 }
 
 fn execution(story: &ExecutionStory, fold: Fold) -> String {
-    let mut rows: Vec<_> = story.rejected.iter().map(|rejection| [rejection.platform.label.to_string(), format!("rejected: {}", rejection.reason)]).collect();
+    let mut rows: Vec<_> = story
+        .rejected
+        .iter()
+        .map(|rejection| [rejection.platform.label.to_string(), format!("rejected: {}", rejection.reason)])
+        .collect();
     rows.extend(story.executor.map(|executor| {
         let note = match executor {
             Executor::Platform(_) => "chosen",
@@ -99,7 +120,11 @@ fn execution(story: &ExecutionStory, fold: Fold) -> String {
     }));
     let (shown, rest) = fold.split(&story.not_tried, 4, "  ");
     rows.extend(shown.iter().map(|platform| [platform.label.to_string(), "not tried".to_owned()]));
-    format!("\nexecution platform{}\n{}{rest}", story.group.map(|group| format!(" of group {group}")).unwrap_or_default(), table(&rows, "  "))
+    format!(
+        "\nexecution platform{}\n{}{rest}",
+        story.group.map(|group| format!(" of group {group}")).unwrap_or_default(),
+        table(&rows, "  ")
+    )
 }
 
 /// With `narrowed`, the selects are those that the user asked for.
@@ -112,11 +137,21 @@ pub(crate) fn target(explained: &Explanation, fold: Fold, narrowed: bool) -> Str
     let mut text = format!("{} is {status}  ({}, {})\n", explained.target, explained.rule, explained.location);
     text += &(configuration(explained, fold) + &selects(explained, fold, narrowed));
     if let Some(incompatible) = &explained.incompatible {
-        say!(text, "\nincompatible\n{}  {}", diagnostic::chain(&Vec::from_iter(incompatible.chain()), "  "), incompatible.unmet());
+        say!(
+            text,
+            "\nincompatible\n{}  {}",
+            diagnostic::chain(&Vec::from_iter(incompatible.chain()), "  "),
+            incompatible.unmet()
+        );
         match &explained.fix {
             Some(fix) => {
-                let modifiers = shell_words(fix.modifiers.iter().flat_map(|modifier| ["-m".to_owned(), modifier.to_string()]));
-                say!(text, "  {} change that makes it compatible: {modifiers}", if fix.is_smallest { "the smallest" } else { "a" });
+                let modifiers =
+                    shell_words(fix.modifiers.iter().flat_map(|modifier| ["-m".to_owned(), modifier.to_string()]));
+                say!(
+                    text,
+                    "  {} change that makes it compatible: {modifiers}",
+                    if fix.is_smallest { "the smallest" } else { "a" }
+                );
             }
             None => say!(text, "  no change of modifiers was found that makes it compatible"),
         }
@@ -167,7 +202,8 @@ pub(crate) fn instances(subject: &Subject, from: &str, instances: &[Instance], f
         (Some(target), None) => format!("{target} has {} below {from}\n", count(instances.len(), "configuration")),
         _ => String::new(),
     };
-    let (forwards, nodes): (Vec<_>, Vec<_>) = instances.iter().partition(|instance| instance.forwards_to.is_some() && subject.hash.is_none() && !fold.all);
+    let (forwards, nodes): (Vec<_>, Vec<_>) =
+        instances.iter().partition(|instance| instance.forwards_to.is_some() && subject.hash.is_none() && !fold.all);
     let (detailed, _) = fold.split(&nodes, 4, "");
     for instance in detailed {
         let node = instance.node;
@@ -175,19 +211,34 @@ pub(crate) fn instances(subject: &Subject, from: &str, instances: &[Instance], f
         let gap = if text.is_empty() { "" } else { "\n" };
         say!(text, "{gap}{}{exec}", node.configuration);
         if subject.hash.is_some() {
-            let rows: Vec<_> = instance.constraints.iter().map(|entry| [entry.setting.label.to_string(), entry.value.short_name().to_owned()]).collect();
+            let rows: Vec<_> = instance
+                .constraints
+                .iter()
+                .map(|entry| [entry.setting.label.to_string(), entry.value.short_name().to_owned()])
+                .collect();
             let (shown, rest) = fold.split(&rows, 20, "  ");
             text += &(table(shown, "  ") + &rest);
             match subject.target {
                 Some(target) => say!(text, "\n{target} gets it below {from} like this:"),
-                None => say!(text, "\nit is the configuration of {} below {from}; the nearest:", count(instance.count, "node")),
+                None => say!(
+                    text,
+                    "\nit is the configuration of {} below {from}; the nearest:",
+                    count(instance.count, "node")
+                ),
             }
         }
         text += &path(&instance.path, fold);
         match &instance.reproduce {
             Some(found) => {
-                let command = shell_words(["cfgraph".to_owned(), "explain".to_owned(), node.label.to_string()].iter().chain(&found.flags));
-                say!(text, "  {}: {}", if found.same_hash { "reproduce" } else { "same constraints, another hash" }, fold.clip(&command, 400));
+                let command = shell_words(
+                    ["cfgraph".to_owned(), "explain".to_owned(), node.label.to_string()].iter().chain(&found.flags),
+                );
+                say!(
+                    text,
+                    "  {}: {}",
+                    if found.same_hash { "reproduce" } else { "same constraints, another hash" },
+                    fold.clip(&command, 400)
+                );
             }
             None => say!(text, "  no flags give it this configuration at the top level"),
         }
@@ -195,8 +246,14 @@ pub(crate) fn instances(subject: &Subject, from: &str, instances: &[Instance], f
     let others: Vec<_> = nodes[detailed.len()..].iter().chain(&forwards).collect();
     if !others.is_empty() {
         say!(text, "\nalso (--all shows the way to each):");
-        let note = |instance: &Instance| instance.forwards_to.map(|after| format!("only until its transition, to {}", after.name())).unwrap_or_default();
-        let rows: Vec<_> = others.iter().map(|instance| [instance.node.configuration.to_string(), note(instance)]).collect();
+        let note = |instance: &Instance| {
+            instance
+                .forwards_to
+                .map(|after| format!("only until its transition, to {}", after.name()))
+                .unwrap_or_default()
+        };
+        let rows: Vec<_> =
+            others.iter().map(|instance| [instance.node.configuration.to_string(), note(instance)]).collect();
         let (shown, rest) = fold.split(&rows, 20, "  ");
         text += &(table(shown, "  ") + &rest);
     }

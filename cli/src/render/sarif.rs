@@ -19,14 +19,21 @@ pub(crate) fn trigger(finding: &Finding) -> String {
 
 /// A path as a relative URI.
 fn uri(path: &str) -> String {
-    let encode = |byte: u8| if byte.is_ascii_alphanumeric() || b"/-._~".contains(&byte) { char::from(byte).to_string() } else { format!("%{byte:02X}") };
+    let encode = |byte: u8| {
+        if byte.is_ascii_alphanumeric() || b"/-._~".contains(&byte) {
+            char::from(byte).to_string()
+        } else {
+            format!("%{byte:02X}")
+        }
+    };
     path.bytes().map(encode).collect()
 }
 
 fn result(finding: &Finding) -> Json {
     let mut message = finding.target.map_or(finding.message.clone(), |target| format!("{target}: {}", finding.message));
     if finding.severity == Severity::Error && !finding.reproduce.is_empty() {
-        message += &format!("\nwhen: {}\nreproduce: cfgraph {}", trigger(finding), super::shell_words(&finding.reproduce));
+        message +=
+            &format!("\nwhen: {}\nreproduce: cfgraph {}", trigger(finding), super::shell_words(&finding.reproduce));
     }
     let location = finding.location.map(|location| json!({"physicalLocation": {"artifactLocation": {"uri": uri(&location.file)}, "region": {"startLine": location.line}}}));
     json!({

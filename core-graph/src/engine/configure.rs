@@ -5,18 +5,17 @@ use std::sync::Arc;
 
 use cfgraph_config::{ConfiguredLabel, Label, Name, ProvidersLabel};
 use cfgraph_select::{Matches, SelectError, Unmet};
-use indexmap::IndexSet;
-use rustc_hash::FxBuildHasher;
+use smallvec::SmallVec;
 
 use super::driver::{Job, Run};
+use super::nodes::Found;
 use super::transition::read;
 use super::{Failure, Stop};
 use crate::node::{Extras, NodeData, Plugins};
+use crate::target::remove_repeats;
 use crate::{
     Cause, Dep, DepKind, Edge, EdgeKind, Error, Hop, Incompatible, NodeId, Rule, RuleKind, Target, TransitionRef,
 };
-
-pub(super) type Ordered<T> = IndexSet<T, FxBuildHasher>;
 
 /// A target in a configuration, while it is being worked on.
 #[derive(Clone, Copy)]
@@ -29,10 +28,10 @@ pub(super) struct Subject<'a> {
 /// The deps found so far, and what is wrong with them.
 #[derive(Default)]
 pub(super) struct Gathered {
-    edges: Ordered<Edge>,
+    edges: SmallVec<[Edge; 12]>,
     /// Execution deps with their groups, and whether they must be visible: plugins need not.
-    pub tools: Vec<(Option<Name>, Label, bool)>,
-    pub toolchains: Vec<(Option<Name>, Label)>,
+    pub tools: SmallVec<[(Option<Name>, Label, bool); 2]>,
+    pub toolchains: SmallVec<[(Option<Name>, Label); 2]>,
     pub plugins: Plugins,
     incompatible: Option<Box<Incompatible>>,
     failure: Option<Box<Failure>>,
@@ -96,8 +95,8 @@ impl Subject<'_> {
     }
 
     /// Resolves every select, so that reading an attribute later cannot fail.
-    fn chosen_deps(self) -> Result<Vec<Dep>, Stop> {
-        let mut deps = Vec::new();
+    fn chosen_deps(self) -> Result<SmallVec<[Dep; 12]>, Stop> {
+        let mut deps = SmallVec::new();
         for (attribute, value) in self.target.live_attributes() {
             let chosen = value.for_each_chosen_dep(self.matches, &mut |dep| deps.push(dep));
             chosen.map_err(|error| self.select_stop(attribute.name, error))?;
@@ -124,9 +123,13 @@ pub(super) fn check_visibility(dep: &Target, user: Label) -> Result<(), Error> {
 }
 
 impl<'e> Run<'e> {
+    pub fn node(&self, label: ConfiguredLabel) -> impl Future<Output = Found> {
+        self.result(Job::Configure(label), move || self.engine.nodes.find(label))
+    }
+
     /// The number of the outcome of `label`, whatever that is.
-    pub fn node_id(&self, label: ConfiguredLabel) -> impl Future<Output = NodeId> {
-        self.result(Job::Configure(label), move || self.engine.nodes.position(&label).map(NodeId))
+    pub async fn node_id(&self, label: ConfiguredLabel) -> NodeId {
+        self.node(label).await.id()
     }
 
     pub async fn configure(&self, label: ConfiguredLabel) -> Result<NodeData, Stop> {
@@ -137,8 +140,8 @@ impl<'e> Run<'e> {
     }
 
     async fn configure_target(&self, label: ConfiguredLabel, target: Arc<Target>) -> Result<NodeData, Stop> {
-        let matches = self.target_matches(&target, label.configuration).await?;
-        let subject = Subject { label, target: &target, matches };
+        let matches = self.matches(target.requirements.conditions, label.configuration, label.label.cell()).await?;
+        let subject = Subject { label, target: &target, matches: &self.engine.match_pool[matches] };
         if let Some(transition) = target.incoming_transition()
             && let Some(forward) = Box::pin(self.forward(subject, transition)).await?
         {
@@ -152,10 +155,10 @@ impl<'e> Run<'e> {
             groups.push((group.name, self.attach_tools(subject, Some(group), &mut gathered).await?));
         }
         gathered.verdict()?;
-        let Gathered { edges, plugins, .. } = gathered;
+        let Gathered { mut edges, plugins, .. } = gathered;
         let extras = (!groups.is_empty() || !plugins.is_empty()).then(|| Arc::new(Extras { groups, plugins }));
-        let edges = edges.into_iter().collect();
-        Ok(NodeData { label, target, edges, is_forward: false, matches: matches.clone(), choice, extras })
+        remove_repeats(&mut edges);
+        Ok(NodeData { label, target, edges: edges[..].into(), is_forward: false, matches, choice, extras })
     }
 
     /// The forward node that an incoming transition leaves, unless it changes nothing.
@@ -170,7 +173,7 @@ impl<'e> Run<'e> {
         let before = read(reads, target, matches)?;
         let changed = before.iter().zip(after.iter().flatten()).find(|(before, after)| before != after);
         let id = self.node_id(ConfiguredLabel { configuration, ..label }).await;
-        let actual = match (self.engine.nodes.at(id.0), changed) {
+        let actual = match (self.engine.nodes.at(id), changed) {
             (Err(stop @ Stop::Incompatible(_)), _) => return Err(stop.clone()),
             (_, Some(((attribute, before), (_, after)))) => {
                 let (before, after) = (before.to_json().to_string(), after.to_json().to_string());
@@ -190,8 +193,8 @@ impl<'e> Run<'e> {
             target: actual.target.clone(),
             edges: [Edge::new(id, EdgeKind::Forward(transition))].into(),
             is_forward: true,
-            matches: self.target_matches(target, label.configuration).await?.clone(),
-            choice: actual.choice.clone(),
+            matches: self.matches(target.requirements.conditions, label.configuration, label.label.cell()).await?,
+            choice: actual.choice,
             extras: actual.extras.clone(),
         }))
     }
@@ -209,13 +212,12 @@ impl<'e> Run<'e> {
                 self.node_id(inherit(dep)).await;
             }
         }
-        let mut gathered =
-            Gathered { edges: Ordered::with_capacity_and_hasher(deps.len(), FxBuildHasher), ..Gathered::default() };
-        for dep in deps {
+        let mut gathered = Gathered::default();
+        for &dep in &deps {
             match dep.kind() {
                 DepKind::Target => {
-                    let id = self.node_id(inherit(dep)).await;
-                    if let Some(node) = self.link(id, EdgeKind::Target, Some(subject.label.label), &mut gathered) {
+                    let found = self.node(inherit(dep)).await;
+                    if let Some(node) = self.link(found, EdgeKind::Target, Some(subject.label.label), &mut gathered) {
                         gathered.pull_plugins(&dep.spec.plugins, node);
                     }
                 }
@@ -263,26 +265,31 @@ impl<'e> Run<'e> {
             _ => {}
         }
         for (kind, configuration) in results {
-            let id = self.node_id(ConfiguredLabel::new(dep.label.target(), configuration)).await;
-            self.link(id, kind, Some(label.label), gathered);
+            let found = self.node(ConfiguredLabel::new(dep.label.target(), configuration)).await;
+            self.link(found, kind, Some(label.label), gathered);
         }
         Ok(())
     }
 
-    /// Adds an edge to the outcome `id`, or notes why there can be none. The dep must be visible to `user`.
+    /// Adds an edge, or notes why there can be none. The dep must be visible to `user`. Gives the dep if it may have plugins.
     pub fn link(
         &self,
-        id: NodeId,
+        found: Found,
         kind: EdgeKind,
         user: Option<Label>,
         gathered: &mut Gathered,
     ) -> Option<&'e NodeData> {
-        match self.engine.nodes.at(id.0) {
+        let id = found.id();
+        if found.is_simple() {
+            gathered.edges.push(Edge::new(id, kind));
+            return None;
+        }
+        match self.engine.nodes.at(id) {
             Ok(node) => {
                 if let Some(Err(error)) = user.map(|user| check_visibility(&node.target, user)) {
                     gathered.fail(error, None);
                 }
-                gathered.edges.insert(Edge::new(id, kind));
+                gathered.edges.push(Edge::new(id, kind));
                 return Some(node);
             }
             Err(Stop::Incompatible(incompatible)) => {

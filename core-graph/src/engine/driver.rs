@@ -126,11 +126,11 @@ impl<'e> Run<'e> {
             }),
             Job::Analyze(label) => Box::pin(async move {
                 let result = self.analyze(label).await;
-                engine.analyses.insert(label, result);
+                engine.analyses.get_or_add(label, || result);
             }),
             Job::Fit(label) => Box::pin(async move {
                 let result = self.fit(label).await;
-                engine.fits.insert(label, result);
+                engine.fits.get_or_add(label, || result);
             }),
         }
     }
@@ -146,9 +146,9 @@ impl<'e> Run<'e> {
         for &job in members {
             let error = error.clone().via(hop(job.label()));
             match job {
-                Job::Configure(label) => _ = engine.nodes.insert(label, Err(Stop::from(error))),
-                Job::Analyze(label) => _ = engine.analyses.insert(label, Err(error)),
-                Job::Fit(label) => _ = engine.fits.insert(label, Err(Stop::from(error))),
+                Job::Configure(label) => engine.nodes.insert(label, Err(Stop::from(error))),
+                Job::Analyze(label) => _ = engine.analyses.get_or_add(label, || Err(error)),
+                Job::Fit(label) => _ = engine.fits.get_or_add(label, || Err(Stop::from(error))),
             }
         }
     }

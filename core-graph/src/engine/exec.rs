@@ -1,8 +1,6 @@
 //! Choosing execution platforms, seeing through toolchains.
 
-use std::sync::Arc;
-
-use cfgraph_config::{Cell, Configuration, ConfiguredLabel, Interned, Label, Name, ProvidersLabel};
+use cfgraph_config::{Cell, Configuration, ConfiguredLabel, Label, Name, ProvidersLabel};
 use cfgraph_exec::{Choice, ExecutionPlatform, Executor, Fallback, Group, Registry};
 use smallvec::SmallVec;
 
@@ -10,6 +8,7 @@ use super::Stop;
 use super::configure::{Gathered, Subject, check_kind};
 use super::driver::{Job, Run};
 use super::facts::lacks;
+use crate::pool::Pooled;
 use crate::target::Keys;
 use crate::{Cause, EdgeKind, Error, Hop, Objection, Rule, Target, Unsuitable};
 
@@ -78,11 +77,11 @@ impl<'e> Run<'e> {
         subject: Subject<'_>,
         group: Option<&Group>,
         gathered: &mut Gathered,
-    ) -> Result<Arc<Choice<Unsuitable>>, Stop> {
+    ) -> Result<Pooled<Choice<Unsuitable>>, Stop> {
         let ConfiguredLabel { label: user, configuration, .. } = subject.label;
         let name = group.map(|group| group.name);
         let choice = self.choice(subject, group, gathered).await?;
-        let executor = require_executor(&choice, name)?;
+        let executor = require_executor(&self.engine.choice_pool[choice], name)?;
         if gathered.toolchains.is_empty() && gathered.tools.is_empty() {
             return Ok(choice);
         }
@@ -90,9 +89,9 @@ impl<'e> Run<'e> {
         for at in 0..gathered.toolchains.len() {
             let (owner, label) = gathered.toolchains[at];
             if owner == name {
-                let id = self.node_id(ConfiguredLabel { label, configuration, exec: Some(platform) }).await;
+                let found = self.node(ConfiguredLabel { label, configuration, exec: Some(platform) }).await;
                 // Buck2 does not check the visibility of toolchains.
-                self.link(id, EdgeKind::Toolchain(name), None, gathered);
+                self.link(found, EdgeKind::Toolchain(name), None, gathered);
             }
         }
         for at in 0..gathered.tools.len() {
@@ -106,8 +105,8 @@ impl<'e> Run<'e> {
             };
             match label {
                 Ok(label) => {
-                    let id = self.node_id(label).await;
-                    self.link(id, EdgeKind::Exec(name), must_be_visible.then_some(user), gathered);
+                    let found = self.node(label).await;
+                    self.link(found, EdgeKind::Exec(name), must_be_visible.then_some(user), gathered);
                 }
                 Err(error) => gathered.fail(error, None),
             }
@@ -120,26 +119,28 @@ impl<'e> Run<'e> {
         subject: Subject<'_>,
         group: Option<&Group>,
         gathered: &Gathered,
-    ) -> Result<Arc<Choice<Unsuitable>>, Stop> {
+    ) -> Result<Pooled<Choice<Unsuitable>>, Stop> {
         let engine = self.engine;
+        let given =
+            |executor: Executor| Ok(*engine.given.get_or_add(executor, || engine.choice_pool.add(executor.into())));
         if subject.label.configuration == Configuration::unbound() {
-            return Ok(engine.unspecified.clone());
+            return given(Executor::Unspecified);
         }
-        let Some(registry) = self.registry().await? else { return Ok(engine.legacy.clone()) };
+        let Some(registry) = self.registry().await? else { return given(Executor::Legacy) };
         if let Some(forced) = subject.label.exec {
             let platform =
                 registry.with_configuration(forced).ok_or(Cause::ToolchainWithoutPlatform { configuration: forced })?;
-            return Ok(Arc::new(Executor::Platform(platform).into()));
+            return given(Executor::Platform(platform));
         }
         let needs = Needs::of(subject, group, gathered)?;
         if let Some(result) = engine.choices.get(&needs) {
             return result.clone();
         }
         let result = Box::pin(self.search(registry, &needs)).await;
-        engine.choices.insert(needs, result).clone()
+        engine.choices.get_or_add(needs, || result.map(|choice| engine.choice_pool.add(choice))).clone()
     }
 
-    async fn search(&self, registry: &Registry, needs: &Needs) -> Result<Arc<Choice<Unsuitable>>, Stop> {
+    async fn search(&self, registry: &Registry, needs: &Needs) -> Result<Choice<Unsuitable>, Stop> {
         let mut search = registry.search();
         while let Some(ExecutionPlatform { configuration, .. }) = search.candidate() {
             match self.objection(needs, configuration).await? {
@@ -147,21 +148,21 @@ impl<'e> Run<'e> {
                 None => break,
             }
         }
-        Ok(Arc::new(search.finish()))
+        Ok(search.finish())
     }
 
     /// What stands against `platform`. A rejection outranks an error, so errors wait until the end.
     async fn objection(&self, needs: &Needs, platform: Configuration) -> Result<Option<Unsuitable>, Stop> {
         let object = |objection| Ok(Some(Unsuitable { toolchain: None, objection }));
-        let matches = self.matches(Interned::new(Keys(needs.compatible_with.clone())), platform, needs.cell).await?;
-        let unmet = matches.all_of(&needs.compatible_with);
+        let matches = self.matches(Keys::intern(&needs.compatible_with), platform, needs.cell).await?;
+        let unmet = self.engine.match_pool[matches].all_of(&needs.compatible_with);
         if let Some(unmet) = unmet.map_err(|error| Cause::Select { attribute: "exec_compatible_with".into(), error })? {
             return object(Objection::Constraint(unmet));
         }
         let mut held: Option<Stop> = None;
         for &tool in &needs.tools {
             let stop = match self.tool_label(tool, platform).await {
-                Ok(label) => self.engine.nodes.at(self.node_id(label).await.0).as_ref().err().cloned(),
+                Ok(label) => self.engine.nodes.at(self.node_id(label).await).as_ref().err().cloned(),
                 Err(error) => Some(error.into()),
             };
             match stop {

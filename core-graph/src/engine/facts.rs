@@ -1,12 +1,11 @@
 //! What configuration targets mean, which their analysis tells.
 
-use std::sync::Arc;
-
 use cfgraph_config::{Cell, Condition, Configuration, ConfiguredLabel, Interned, ProvidersLabel};
 use cfgraph_select::Matches;
 use rustc_hash::FxHashMap;
 
 use super::driver::{Job, Run};
+use crate::pool::Pooled;
 use crate::target::Keys;
 use crate::{Analysis, Cause, Error, Hop, Providers, Target};
 
@@ -61,34 +60,26 @@ impl<'e> Run<'e> {
         keys: Interned<Keys>,
         configuration: Configuration,
         cell: Cell,
-    ) -> Result<&'e Arc<Matches>, Error> {
+    ) -> Result<Pooled<Matches>, Error> {
         let key = (keys, configuration, cell);
-        let result = match self.engine.matches.get(&key) {
-            Some(result) => result,
-            None => self.engine.matches.insert(key, Box::pin(self.test(&keys.0, configuration, cell)).await),
-        };
-        result.as_ref().map_err(Clone::clone)
+        if let Some(result) = self.engine.matches.get(&key) {
+            return result.clone();
+        }
+        let result = Box::pin(self.test(&keys.0, configuration, cell)).await;
+        self.engine.matches.get_or_add(key, || result.map(|matches| self.engine.match_pool.add(matches))).clone()
     }
 
     /// As in Buck2, every key of every branch is tested, whether or not a select comes to need it.
-    pub async fn target_matches(
-        &self,
-        target: &Target,
-        configuration: Configuration,
-    ) -> Result<&'e Arc<Matches>, Error> {
-        self.matches(target.requirements.conditions, configuration, target.label().cell()).await
+    pub async fn target_matches(&self, target: &Target, configuration: Configuration) -> Result<&'e Matches, Error> {
+        Ok(&self.engine.match_pool
+            [self.matches(target.requirements.conditions, configuration, target.label().cell()).await?])
     }
 
-    async fn test(
-        &self,
-        keys: &[ProvidersLabel],
-        configuration: Configuration,
-        cell: Cell,
-    ) -> Result<Arc<Matches>, Error> {
+    async fn test(&self, keys: &[ProvidersLabel], configuration: Configuration, cell: Cell) -> Result<Matches, Error> {
         let mut conditions = Vec::with_capacity(keys.len());
         for &key in keys {
             conditions.push((key, self.condition(key).await?));
         }
-        Ok(Arc::new(Matches::new(conditions, configuration, |key| self.engine.source.buckconfig(cell, key))?))
+        Ok(Matches::new(conditions, configuration, |key| self.engine.source.buckconfig(cell, key))?)
     }
 }

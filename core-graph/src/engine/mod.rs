@@ -4,8 +4,8 @@ mod configure;
 mod driver;
 mod exec;
 mod facts;
+mod nodes;
 mod plugins;
-mod table;
 mod top;
 mod transition;
 
@@ -14,15 +14,18 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use allocative::Allocative;
-use cfgraph_config::{Cell, Condition, Configuration, ConfiguredLabel, Interned, Label, Location, ProvidersLabel, Setting};
+use cfgraph_config::shared::Table;
+use cfgraph_config::{
+    Cell, Condition, Configuration, ConfiguredLabel, Interned, Label, Location, ProvidersLabel, Setting,
+};
 use cfgraph_exec::{Choice, Executor, Registry};
 use cfgraph_select::Matches;
 use dashmap::DashSet;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
 use self::driver::{Job, Run};
-use self::table::Table;
-use crate::node::NodeData;
+use self::nodes::Nodes;
+use crate::pool::{Pool, Pooled};
 use crate::target::Keys;
 use crate::{
     Cause, ConstructorInput, DynTransition, Error, Hop, Incompatible, Node, NodeId, Providers, Root, Source, Start,
@@ -137,18 +140,20 @@ pub struct Counts {
 pub struct Engine {
     source: Arc<dyn Source>,
     max_configurations: usize,
-    nodes: Table<ConfiguredLabel, Result<NodeData, Stop>>,
-    analyses: Table<ConfiguredLabel, Result<Providers, Error>>,
-    matches: Table<(Interned<Keys>, Configuration, Cell), Result<Arc<Matches>, Error>>,
-    functions: Table<TransitionRef, Result<Arc<DynTransition>, Error>>,
-    transitions: Table<transition::Input, OnceLock<Result<transition::Results, Error>>>,
+    nodes: Nodes,
+    analyses: Table<(ConfiguredLabel, Result<Providers, Error>)>,
+    matches: Table<((Interned<Keys>, Configuration, Cell), Result<Pooled<Matches>, Error>)>,
+    functions: Table<(TransitionRef, Result<Arc<DynTransition>, Error>)>,
+    transitions: Table<(transition::Input, OnceLock<Result<transition::Results, Error>>)>,
     registry: OnceLock<Result<Option<Registry>, Error>>,
-    choices: Table<exec::Needs, Result<Arc<Choice<Unsuitable>>, Stop>>,
-    fits: Table<ConfiguredLabel, Result<Option<Unsuitable>, Stop>>,
-    layered: Table<top::Layers, Result<top::Layered, Error>>,
-    constructed: Table<ConstructorInput, Result<Configuration, Error>>,
-    legacy: Arc<Choice<Unsuitable>>,
-    unspecified: Arc<Choice<Unsuitable>>,
+    choices: Table<(exec::Needs, Result<Pooled<Choice<Unsuitable>>, Stop>)>,
+    fits: Table<(ConfiguredLabel, Result<Option<Unsuitable>, Stop>)>,
+    layered: Table<(top::Layers, Result<top::Layered, Error>)>,
+    constructed: Table<(ConstructorInput, Result<Configuration, Error>)>,
+    /// The choices that need no search.
+    given: Table<(Executor, Pooled<Choice<Unsuitable>>)>,
+    pub(crate) match_pool: Pool<Matches>,
+    pub(crate) choice_pool: Pool<Choice<Unsuitable>>,
     /// Jobs known to lead to a cycle.
     cyclic: DashSet<Job, FxBuildHasher>,
     any_cyclic: AtomicBool,
@@ -166,7 +171,7 @@ impl Engine {
         Self {
             source,
             max_configurations: Self::MAX_CONFIGURATIONS,
-            nodes: Table::default(),
+            nodes: Nodes::default(),
             analyses: Table::default(),
             matches: Table::default(),
             functions: Table::default(),
@@ -176,8 +181,9 @@ impl Engine {
             fits: Table::default(),
             layered: Table::default(),
             constructed: Table::default(),
-            legacy: Arc::new(Executor::Legacy.into()),
-            unspecified: Arc::new(Executor::Unspecified.into()),
+            given: Table::default(),
+            match_pool: Pool::default(),
+            choice_pool: Pool::default(),
             cyclic: DashSet::default(),
             any_cyclic: AtomicBool::new(false),
             transitioned: DashSet::default(),
@@ -209,16 +215,16 @@ impl Engine {
 
     /// The node with this number.
     pub fn node(&self, id: NodeId) -> Option<Node<'_>> {
-        Some(Node { engine: self, id, data: self.nodes.try_at(id.0)?.as_ref().ok()? })
+        Some(Node { engine: self, id, data: self.nodes.get(id)? })
     }
 
     /// How much it has computed so far.
     pub fn counts(&self) -> Counts {
         Counts {
-            nodes: self.nodes.len(),
-            analyses: self.analyses.len(),
-            transitions: self.transitions.len(),
-            exec_choices: self.choices.len(),
+            nodes: self.nodes.count(),
+            analyses: self.analyses.count(),
+            transitions: self.transitions.count(),
+            exec_choices: self.choices.count(),
         }
     }
 
@@ -235,7 +241,7 @@ impl Engine {
             return Outcome::Failed(overflow.clone());
         }
         match result {
-            Ok(id) => match self.nodes.at(id.0) {
+            Ok(id) => match self.nodes.at(*id) {
                 Ok(data) => Outcome::Configured(Node { engine: self, id: *id, data }),
                 Err(stop) => stop.outcome(),
             },
@@ -305,7 +311,7 @@ impl Engine {
             }
         }
         while let Some((id, above)) = queue.pop_front() {
-            let Err(Stop::Failed(failure)) = self.nodes.at(id.0) else { continue };
+            let Err(Stop::Failed(failure)) = self.nodes.at(id) else { continue };
             let chain = || std::iter::successors(above, |&at: &usize| hops[at].1).map(|at| hops[at].0);
             faults.extend(failure.own.iter().map(|error| chain().fold(error.clone(), Error::via)));
             let here = failure.first.chain().next().map(|hop| {
@@ -372,7 +378,7 @@ impl Engine {
 
     /// Which of the conditions of `target` hold in `configuration`.
     pub fn matches(&self, target: &Target, configuration: Configuration) -> Result<&Matches, Error> {
-        self.alone(async |run| Ok(&**run.target_matches(target, configuration).await?))
+        self.alone(async |run| run.target_matches(target, configuration).await)
     }
 }
 
@@ -380,7 +386,7 @@ impl Allocative for Engine {
     fn visit<'a, 'b: 'a>(&self, visitor: &'a mut allocative::Visitor<'b>) {
         let mut visitor = visitor.enter_self_sized::<Self>();
         let mut nodes = visitor.enter_unique(allocative::Key::new("nodes"), 0);
-        for node in self.nodes.values().flatten() {
+        for node in self.nodes.iter() {
             node.visit(&mut nodes);
         }
         nodes.exit();

@@ -139,7 +139,7 @@ impl<'e> Run<'e> {
             result
         } else {
             let result = self.apply_layers(&layers, named).await;
-            self.engine.layered.insert(layers, result)
+            self.engine.layered.get_or_add(layers, || result)
         };
         result.as_ref().map_err(Clone::clone)
     }
@@ -174,7 +174,8 @@ impl<'e> Run<'e> {
             let refs = self.all_providers(plan.refs.into_iter()).await?;
             Ok((plan.finish)(&refs)?.with_exec_mark(input.platform.is_some_and(Configuration::is_exec_marked)))
         };
-        self.engine.constructed.insert(input.clone(), result.await).clone()
+        let result = result.await;
+        self.engine.constructed.get_or_add(input.clone(), || result).clone()
     }
 
     /// An execution dep passes through the project's cfg constructor, if there is one.

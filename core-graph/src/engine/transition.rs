@@ -41,9 +41,11 @@ pub(super) fn read(names: &[Name], target: &Target, matches: &Matches) -> Result
 
 impl<'e> Run<'e> {
     pub async fn function(&self, transition: TransitionRef) -> Result<&'e Arc<DynTransition>, Error> {
-        let result = match self.engine.functions.get(&transition) {
-            Some(result) => result,
-            None => self.engine.functions.insert(transition, Box::pin(self.find_function(transition)).await),
+        let result = if let Some(result) = self.engine.functions.get(&transition) {
+            result
+        } else {
+            let result = Box::pin(self.find_function(transition)).await;
+            self.engine.functions.get_or_add(transition, || result)
         };
         result.as_ref().map_err(Clone::clone)
     }
@@ -73,7 +75,7 @@ impl<'e> Run<'e> {
         let function = &**self.function(transition).await?;
         let input = Input { transition, split, configuration, attributes: read(function.reads(), target, matches)? };
         let table = &self.engine.transitions;
-        let slot = table.get(&input).unwrap_or_else(|| table.insert(input.clone(), OnceLock::new()));
+        let slot = table.get(&input).unwrap_or_else(|| table.get_or_add(input.clone(), OnceLock::new));
         slot.get_or_init(|| self.run_transition(function, &input)).as_ref().map_err(Clone::clone)
     }
 

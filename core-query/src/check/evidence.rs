@@ -80,20 +80,31 @@ impl<'a> Evidence<'a> {
     }
 
     /// The faults of some roots, each with the position of the root that leads to it.
-    fn faults(&mut self, roots: &[usize], assignments: &[Assignment], platform: Option<ProvidersLabel>) -> Vec<(usize, Error)> {
+    fn faults(
+        &mut self,
+        roots: &[usize],
+        assignments: &[Assignment],
+        platform: Option<ProvidersLabel>,
+    ) -> Vec<(usize, Error)> {
         self.runs += 1;
         let counts = self.engine.counts();
         // Each run adds configurations, which must not add up to the limit on endless transitions.
-        if counts.nodes > MOST_NODES || self.runs.is_multiple_of(MOST_RUNS) || counts.transitions > Engine::MAX_CONFIGURATIONS / 8 {
+        if counts.nodes > MOST_NODES
+            || self.runs.is_multiple_of(MOST_RUNS)
+            || counts.transitions > Engine::MAX_CONFIGURATIONS / 8
+        {
             self.engine = self.engine.fresh();
         }
         let mut requests = FxHashMap::<*const Request, Arc<Request>>::default();
         let mut root = |at: usize| {
-            let request = requests.entry(Arc::as_ptr(&self.roots[at].request)).or_insert_with(|| self.request(at, assignments, platform).into());
+            let request = requests
+                .entry(Arc::as_ptr(&self.roots[at].request))
+                .or_insert_with(|| self.request(at, assignments, platform).into());
             Root::new(self.roots[at].label, request.clone())
         };
         let asked: Vec<Root> = roots.iter().map(|&at| root(at)).collect();
-        let outcomes = if let [only] = &asked[..] { vec![self.engine.configure(only)] } else { self.engine.configure_all(&asked) };
+        let outcomes =
+            if let [only] = &asked[..] { vec![self.engine.configure(only)] } else { self.engine.configure_all(&asked) };
         let mut broken = FxHashMap::default();
         let mut failing = Vec::new();
         for ((&at, root), outcome) in roots.iter().zip(asked).zip(outcomes) {
@@ -113,12 +124,20 @@ impl<'a> Evidence<'a> {
 
     /// Runs some roots at `point`, or else on `platform`. Gives what was found, each with the targets on its chain.
     pub fn run(&mut self, roots: &[usize], point: &Point, platform: Option<ProvidersLabel>) -> Vec<(Key, Vec<Label>)> {
-        let assignments = if platform.is_some() { Vec::new() } else { self.space.assignments(point.iter().copied().enumerate()) };
+        let assignments =
+            if platform.is_some() { Vec::new() } else { self.space.assignments(point.iter().copied().enumerate()) };
         let mut seen = Vec::new();
         for (root, error) in self.faults(roots, &assignments, platform) {
             let key = Key::of(&error, Some(self.roots[root].label));
             seen.push((key.clone(), error.chain().map(|hop| hop.target).collect()));
-            self.witnesses.entry(key).or_insert_with(|| Witness { error, root, point: point.clone(), platform, trigger: None, seen_in: Set::EMPTY });
+            self.witnesses.entry(key).or_insert_with(|| Witness {
+                error,
+                root,
+                point: point.clone(),
+                platform,
+                trigger: None,
+                seen_in: Set::EMPTY,
+            });
         }
         seen
     }
@@ -126,10 +145,12 @@ impl<'a> Evidence<'a> {
     pub fn add_trigger(&mut self, key: &Key, set: Set, is_exact: bool) {
         let Some(witness) = self.witnesses.get_mut(key) else { return };
         witness.trigger = Some(match witness.trigger {
-            Some((known, was_exact)) if was_exact == is_exact => match self.space.spend(BUDGET, |space| space.or(known, set)) {
-                (both, true) => (both, is_exact),
-                _ => (known, is_exact),
-            },
+            Some((known, was_exact)) if was_exact == is_exact => {
+                match self.space.spend(BUDGET, |space| space.or(known, set)) {
+                    (both, true) => (both, is_exact),
+                    _ => (known, is_exact),
+                }
+            }
             Some(exact @ (_, true)) => exact,
             _ => (set, is_exact),
         });
@@ -142,7 +163,8 @@ impl<'a> Evidence<'a> {
         let point = |round: usize| {
             let changes = [1, 2, 3, sizes.len() * 2][round % 4];
             let mut point = self.usual.clone();
-            for level in std::iter::repeat_with(|| random.usize(..sizes.len().max(1))).take(changes).collect::<Vec<_>>() {
+            for level in std::iter::repeat_with(|| random.usize(..sizes.len().max(1))).take(changes).collect::<Vec<_>>()
+            {
                 point.get_mut(level).into_iter().for_each(|value| *value = random.usize(..sizes[level]));
             }
             point
@@ -164,7 +186,10 @@ impl<'a> Evidence<'a> {
             return;
         }
         let size = self.space.size().and_then(|size| usize::try_from(size).ok()).filter(|&size| size <= options.bound);
-        let points = size.map_or_else(|| self.sample_points(options.samples), |size| (0..size).map(|number| self.space.point(number)).collect());
+        let points = size.map_or_else(
+            || self.sample_points(options.samples),
+            |size| (0..size).map(|number| self.space.point(number)).collect(),
+        );
         (self.ran_all, self.samples) = (size.is_some(), points.len());
         for point in points {
             for (key, _) in self.run(&opaque, &point, None).into_iter().filter(|_| size.is_some()) {
@@ -179,7 +204,12 @@ impl<'a> Evidence<'a> {
 
     pub fn try_platforms(&mut self, platforms: &[ProvidersLabel], options: &Options) {
         for &platform in platforms {
-            let constraints = self.graph.engine.platform(platform).map(|platform| platform.constraints_or_none().clone()).unwrap_or_default();
+            let constraints = self
+                .graph
+                .engine
+                .platform(platform)
+                .map(|platform| platform.constraints_or_none().clone())
+                .unwrap_or_default();
             self.run(&Vec::from_iter(0..self.roots.len()), &self.space.nearest(&constraints), Some(platform));
         }
         self.ran_all = true;
@@ -195,11 +225,20 @@ impl<'a> Evidence<'a> {
 
     fn gives(&mut self, key: &Key, root: usize, assignments: &[Assignment]) -> Option<Error> {
         let user = Some(self.roots[root].label);
-        self.faults(&[root], assignments, None).into_iter().map(|(_, error)| error).find(|error| Key::of(error, user) == *key)
+        self.faults(&[root], assignments, None)
+            .into_iter()
+            .map(|(_, error)| error)
+            .find(|error| Key::of(error, user) == *key)
     }
 
     /// Drops as many of `assignments` as can go, in ever smaller runs, without losing the error or any of `kept`.
-    fn shrink(&mut self, key: &Key, witness: &mut Witness, mut assignments: Vec<Assignment>, kept: &[Assignment]) -> Vec<Assignment> {
+    fn shrink(
+        &mut self,
+        key: &Key,
+        witness: &mut Witness,
+        mut assignments: Vec<Assignment>,
+        kept: &[Assignment],
+    ) -> Vec<Assignment> {
         assignments.retain(|assignment| !kept.contains(assignment));
         let mut width = assignments.len();
         while width > 0 {
@@ -225,18 +264,22 @@ impl<'a> Evidence<'a> {
         let mut point = witness.point.clone();
         cube.iter().flatten().for_each(|&(level, value)| point[level] = value);
         let general = cube.map(|cube| self.space.assignments(cube));
-        let [moved, original] = [&point, &witness.point].map(|point| self.space.assignments(point.iter().copied().enumerate()));
+        let [moved, original] =
+            [&point, &witness.point].map(|point| self.space.assignments(point.iter().copied().enumerate()));
         let needed = match &general {
             _ if witness.platform.is_some() => Vec::new(),
             // The smallest trigger may reach the failure through another root than the witness did.
-            Some(general) if self.gives(key, witness.root, &moved).is_some() => self.shrink(key, &mut witness, moved, general),
+            Some(general) if self.gives(key, witness.root, &moved).is_some() => {
+                self.shrink(key, &mut witness, moved, general)
+            }
             _ => self.shrink(key, &mut witness, original.clone(), &[]),
         };
         let request = self.request(witness.root, &needed, witness.platform);
         let label = self.roots[witness.root].label;
         let mut reproduce = arguments("configure", label, &request);
         // Without this flag the command stops at the first error, which may be another.
-        if !matches!(self.engine.configure(&Root::new(label, request)), Outcome::Failed(first) if Key::of(&first, Some(label)) == *key) {
+        if !matches!(self.engine.configure(&Root::new(label, request)), Outcome::Failed(first) if Key::of(&first, Some(label)) == *key)
+        {
             reproduce.push("--keep-going".into());
         }
         let is_general = general.is_some();
@@ -255,14 +298,20 @@ impl<'a> Evidence<'a> {
     pub fn conclude(mut self, options: &Options) -> Checked {
         let witnesses = std::mem::take(&mut self.witnesses);
         let standings = self.standings.clone();
-        let mut findings: Vec<Finding> = witnesses.into_iter().map(|(key, witness)| self.finding(&key, witness)).collect();
+        let mut findings: Vec<Finding> =
+            witnesses.into_iter().map(|(key, witness)| self.finding(&key, witness)).collect();
         let (mut proven, mut sampled) = (IndexSet::new(), Vec::new());
         for (at, (root, standing)) in self.roots.iter().zip(standings).enumerate() {
             if let Some(because) = standing.opaque.filter(|_| !self.ran_all) {
                 sampled.push(Sampled { target: root.label, because });
             } else if proven.insert(root.label) && !standing.is_ever_compatible {
                 let message = "the target is incompatible in every configuration that was checked".to_owned();
-                let warning = Finding::warning("never-compatible", Some(root.label), self.graph.engine.location(root.label), message);
+                let warning = Finding::warning(
+                    "never-compatible",
+                    Some(root.label),
+                    self.graph.engine.location(root.label),
+                    message,
+                );
                 let request = self.request(at, &[], options.platforms.first().copied());
                 self.warnings.push(Finding { reproduce: arguments("explain", root.label, &request), ..warning });
             }
@@ -270,8 +319,18 @@ impl<'a> Evidence<'a> {
         self.warnings.sort_by_key(|warning| warning.target);
         findings.append(&mut self.warnings);
         let varied = self.space.dimensions.iter().filter(|_| options.platforms.is_empty());
-        let settings: BTreeMap<Label, usize> = varied.map(|dimension| (dimension.setting.label, dimension.values.len())).collect();
-        let configurations = settings.values().fold(options.platforms.len().max(1) as f64, |size, &values| (size * values as f64).min(f64::MAX));
-        Checked { findings, settings, configurations, proven: proven.into_iter().collect(), sampled, samples: self.samples }
+        let settings: BTreeMap<Label, usize> =
+            varied.map(|dimension| (dimension.setting.label, dimension.values.len())).collect();
+        let configurations = settings
+            .values()
+            .fold(options.platforms.len().max(1) as f64, |size, &values| (size * values as f64).min(f64::MAX));
+        Checked {
+            findings,
+            settings,
+            configurations,
+            proven: proven.into_iter().collect(),
+            sampled,
+            samples: self.samples,
+        }
     }
 }

@@ -18,8 +18,13 @@ impl Key {
         let detail = match error.cause() {
             Cause::Select { attribute, .. } => attribute.to_string(),
             Cause::NoExecutionPlatform { group, .. } => group.as_deref().unwrap_or_default().to_owned(),
-            Cause::Transition { transition, .. } | Cause::UnstableAttribute { transition, .. } => transition.to_string(),
-            cause @ (Cause::MissingPackage { .. } | Cause::MissingTarget { .. } | Cause::MissingSubtarget { .. } | Cause::NotVisible { .. }) => cause.to_string(),
+            Cause::Transition { transition, .. } | Cause::UnstableAttribute { transition, .. } => {
+                transition.to_string()
+            }
+            cause @ (Cause::MissingPackage { .. }
+            | Cause::MissingTarget { .. }
+            | Cause::MissingSubtarget { .. }
+            | Cause::NotVisible { .. }) => cause.to_string(),
             Cause::Input { location: Some(location), .. } => location.to_string(),
             _ => String::new(),
         };

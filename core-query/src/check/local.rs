@@ -50,16 +50,27 @@ impl<'a> Conditions<'a> {
 
     fn decide(&mut self, select: &Select<Selectable<Attr>>, cell: Cell) -> Rc<Decision> {
         let mut values = IndexSet::<_, FxBuildHasher>::default();
-        let shape = (cell, select.branches().iter().map(|branch| (branch.key, values.insert_full(&branch.value).0)).collect::<Vec<_>>());
+        let shape = (
+            cell,
+            select
+                .branches()
+                .iter()
+                .map(|branch| (branch.key, values.insert_full(&branch.value).0))
+                .collect::<Vec<_>>(),
+        );
         if let Some(known) = self.decisions.get(&shape) {
             return known.clone();
         }
-        let keyed = |&(key, _): &(Option<ProvidersLabel>, usize)| Some((self.engine.condition(key?).ok()?, self.holding(key?, cell)));
+        let keyed = |&(key, _): &(Option<ProvidersLabel>, usize)| {
+            Some((self.engine.condition(key?).ok()?, self.holding(key?, cell)))
+        };
         let conditions: Vec<_> = shape.1.iter().map(keyed).collect();
         let space = &mut *self.space;
         let mut by_value = vec![Set::EMPTY; values.len()];
         let mut taken = vec![Set::EMPTY; conditions.len()];
-        for (at, &(condition, holding)) in conditions.iter().enumerate().filter_map(|(at, entry)| Some((at, entry.as_ref()?))) {
+        for (at, &(condition, holding)) in
+            conditions.iter().enumerate().filter_map(|(at, entry)| Some((at, entry.as_ref()?)))
+        {
             let finer = conditions.iter().flatten().filter(|(other, _)| other.refines(condition));
             taken[at] = finer.fold(holding, |best, &(_, finer)| space.minus(best, finer));
             by_value[shape.1[at].1] = space.or(by_value[shape.1[at].1], taken[at]);
@@ -71,7 +82,11 @@ impl<'a> Conditions<'a> {
         }
         let mut unmatched = space.minus(Set::ALL, matched);
         for (taken, (key, _)) in taken.iter_mut().zip(&shape.1) {
-            *taken = if key.is_some() { space.minus(*taken, ambiguous) } else { std::mem::replace(&mut unmatched, Set::EMPTY) };
+            *taken = if key.is_some() {
+                space.minus(*taken, ambiguous)
+            } else {
+                std::mem::replace(&mut unmatched, Set::EMPTY)
+            };
         }
         let reads_buckconfig = conditions.iter().flatten().any(|(condition, _)| !condition.values().is_empty());
         let decision = Rc::new(Decision { taken, unmatched, ambiguous, reads_buckconfig });
@@ -108,7 +123,15 @@ pub(super) struct Local {
 impl Local {
     pub fn new() -> Self {
         let (faults, deps, exec_compatible_with, branches) = Default::default();
-        Self { alive: Set::ALL, incompatible: Set::EMPTY, faults, deps, exec_compatible_with, branches, is_partial: false }
+        Self {
+            alive: Set::ALL,
+            incompatible: Set::EMPTY,
+            faults,
+            deps,
+            exec_compatible_with,
+            branches,
+            is_partial: false,
+        }
     }
 
     /// Ends the work in `set`, and gives the part of it where nothing had already.
@@ -190,8 +213,14 @@ impl<'t> Walk<'_, '_, 't> {
             let space = &mut *self.conditions.space;
             let inner = space.and(guard, taken);
             // A branch that is only ever ambiguous has a finding of its own.
-            let is_taken = space.minus(inner, self.local.incompatible) != Set::EMPTY || decision.ambiguous != Set::EMPTY;
-            self.local.branches.extend(hash.map(|select| BranchUse { attribute: self.attribute, select, key: branch.key, is_taken }));
+            let is_taken =
+                space.minus(inner, self.local.incompatible) != Set::EMPTY || decision.ambiguous != Set::EMPTY;
+            self.local.branches.extend(hash.map(|select| BranchUse {
+                attribute: self.attribute,
+                select,
+                key: branch.key,
+                is_taken,
+            }));
             let outer = self.notes_branches;
             self.notes_branches &= is_taken;
             results.extend(self.selectable(&branch.value, inner));
@@ -202,7 +231,11 @@ impl<'t> Walk<'_, '_, 't> {
     }
 
     fn check_sum(&mut self, parts: &[Vec<(&Attr, Set)>]) {
-        let all: Vec<_> = parts.iter().enumerate().flat_map(|(part, values)| values.iter().map(move |&(value, guard)| (part, value, guard))).collect();
+        let all: Vec<_> = parts
+            .iter()
+            .enumerate()
+            .flat_map(|(part, values)| values.iter().map(move |&(value, guard)| (part, value, guard)))
+            .collect();
         if all.windows(2).all(|pair| pair[0].1.always_joins(pair[1].1)) {
             return;
         }
@@ -213,7 +246,9 @@ impl<'t> Walk<'_, '_, 't> {
         for (at, &(part, left, left_guard)) in all.iter().enumerate() {
             for &(_, right, right_guard) in all[at..].iter().filter(|other| other.0 != part) {
                 let joins = match (left, right) {
-                    (Attr::Dict(left), Attr::Dict(right)) => left.iter().all(|(key, _)| right.iter().all(|(other, _)| key != other)),
+                    (Attr::Dict(left), Attr::Dict(right)) => {
+                        left.iter().all(|(key, _)| right.iter().all(|(other, _)| key != other))
+                    }
                     _ => left.always_joins(right),
                 };
                 if !joins {
@@ -227,7 +262,14 @@ impl<'t> Walk<'_, '_, 't> {
 
 impl Conditions<'_> {
     /// The deps and labels of an attribute, each with where it is chosen.
-    fn leaves<'t>(&mut self, local: &mut Local, target: &'t Target, attribute: Name, value: &'t Attr, notes_branches: bool) -> Vec<(&'t Attr, Set)> {
+    fn leaves<'t>(
+        &mut self,
+        local: &mut Local,
+        target: &'t Target,
+        attribute: Name,
+        value: &'t Attr,
+        notes_branches: bool,
+    ) -> Vec<(&'t Attr, Set)> {
         let mut walk = Walk { conditions: self, local, target, attribute, notes_branches, leaves: Vec::new() };
         walk.value(value, Set::ALL);
         walk.leaves
@@ -236,7 +278,11 @@ impl Conditions<'_> {
     /// Where a compatibility list has an entry, where one of them holds, and where one does not.
     fn compatibility_list(&mut self, local: &mut Local, target: &Target, name: &str) -> [Set; 3] {
         let [mut any, mut held, mut missed] = [Set::EMPTY; 3];
-        for (leaf, guard) in target.attribute(name).map(|value| self.leaves(local, target, name.into(), value, false)).unwrap_or_default() {
+        for (leaf, guard) in target
+            .attribute(name)
+            .map(|value| self.leaves(local, target, name.into(), value, false))
+            .unwrap_or_default()
+        {
             let Attr::Label(key, _) = leaf else { continue };
             let holding = self.holding(*key, target.label().cell());
             let failing = self.space.minus(Set::ALL, holding);
@@ -256,7 +302,9 @@ impl Conditions<'_> {
         let [has_all, _, missed] = self.compatibility_list(local, target, "target_compatible_with");
         let [has_any, held, _] = self.compatibility_list(local, target, "compatible_with");
         let (both, none_held) = (self.space.and(has_all, has_any), self.space.minus(has_any, held));
-        local.fail(self.space, both, || Some(Key { kind: "both-compatibility-lists", target: Some(target.label()), detail: String::new() }));
+        local.fail(self.space, both, || {
+            Some(Key { kind: "both-compatibility-lists", target: Some(target.label()), detail: String::new() })
+        });
         local.reject(self.space, missed);
         local.reject(self.space, none_held);
     }
@@ -264,11 +312,14 @@ impl Conditions<'_> {
     pub fn resolve_attributes(&mut self, local: &mut Local, target: &Target, notes_branches: bool) {
         for (attribute, value) in target.live_attributes() {
             // The selects of a compatibility list are there to rule configurations out.
-            let noted = notes_branches && !attribute.name.ends_with("compatible_with") && target.is_set(&attribute.name);
+            let noted =
+                notes_branches && !attribute.name.ends_with("compatible_with") && target.is_set(&attribute.name);
             for (leaf, guard) in self.leaves(local, target, attribute.name, value, noted) {
                 match leaf {
                     Attr::Link(Pending::Dep(dep)) => local.deps.push((*dep, guard)),
-                    Attr::Label(key, _) if &*attribute.name == "exec_compatible_with" => local.exec_compatible_with.push((*key, guard)),
+                    Attr::Label(key, _) if &*attribute.name == "exec_compatible_with" => {
+                        local.exec_compatible_with.push((*key, guard))
+                    }
                     _ => {}
                 }
             }

@@ -84,7 +84,8 @@ pub struct Finding {
 
 #[allow(clippy::ref_option, reason = "serde fixes the signature")]
 fn file_and_line<S: serde::Serializer>(location: &Option<Location>, serializer: S) -> Result<S::Ok, S::Error> {
-    serde_json::json!({"file": location.map(|place| place.file), "line": location.map(|place| place.line)}).serialize(serializer)
+    serde_json::json!({"file": location.map(|place| place.file), "line": location.map(|place| place.line)})
+        .serialize(serializer)
 }
 
 /// What keeps a target from being proven by reasoning.
@@ -154,7 +155,9 @@ impl Graph<'_> {
     /// Checks `roots` in every configuration that `options` allows.
     pub fn check(self, roots: &[Root], options: &Options) -> Result<Checked, Error> {
         if !options.platforms.is_empty() && (!options.vary.is_empty() || options.allow_unset) {
-            return Err(Error::usage("--platforms checks only those platforms, so it takes no --vary or --allow-unset"));
+            return Err(Error::usage(
+                "--platforms checks only those platforms, so it takes no --vary or --allow-unset",
+            ));
         }
         options.platforms.iter().try_for_each(|&platform| self.engine.platform(platform).map(drop))?;
         let tested = self.tested_by(self.possible_closure(roots.iter().map(|root| root.label).collect()).0);
@@ -167,7 +170,8 @@ impl Graph<'_> {
         } else {
             self.named_domains(&options.vary, &tested)?
         };
-        let mut evidence = Evidence::new(self, roots, Space::new(domains, options.allow_unset || !options.platforms.is_empty()));
+        let mut evidence =
+            Evidence::new(self, roots, Space::new(domains, options.allow_unset || !options.platforms.is_empty()));
         if options.platforms.is_empty() {
             evidence.predict(options);
             evidence.sample(options);
@@ -192,6 +196,17 @@ impl Finding {
 
     fn warning(kind: &'static str, target: Option<Label>, location: Option<Location>, message: String) -> Self {
         let (constraints, unset, reproduce) = Default::default();
-        Self { kind, severity: Severity::Warning, target, location, message, constraints, unset, is_general: true, reproduce, error: None }
+        Self {
+            kind,
+            severity: Severity::Warning,
+            target,
+            location,
+            message,
+            constraints,
+            unset,
+            is_general: true,
+            reproduce,
+            error: None,
+        }
     }
 }

@@ -41,7 +41,9 @@ impl Evidence<'_> {
         }
         let target = engine.source().target(root.label).ok()?;
         let mut modifiers = target.package().default_cfg.iter().map(|&(label, _)| label).chain(target.default_cfg());
-        modifiers.any(|label| engine.providers(label).is_ok_and(|providers| providers.modifier.is_some())).then_some(Opaque::Override)
+        modifiers
+            .any(|label| engine.providers(label).is_ok_and(|providers| providers.modifier.is_some()))
+            .then_some(Opaque::Override)
     }
 
     /// Works out the symbolic graph, and gives its predictions.
@@ -57,7 +59,11 @@ impl Evidence<'_> {
                 RuleKind::Toolchain => Item::Lone(root.label),
             };
             self.standings[at].opaque = self.opaque_start(root);
-            let base = if options.vary.is_empty() { Constraints::default() } else { start.configuration.constraints_or_none().clone() };
+            let base = if options.vary.is_empty() {
+                Constraints::default()
+            } else {
+                start.configuration.constraints_or_none().clone()
+            };
             groups.entry(base).or_default().push((at, item));
         }
         let Ok(registry) = engine.registry() else { return Vec::new() };
@@ -73,7 +79,8 @@ impl Evidence<'_> {
                 let (standing, summary) = (&mut self.standings[at], symbolic.summaries.get(&item));
                 standing.opaque = standing.opaque.or(summary.and_then(|summary| summary.opaque));
                 standing.can_fail = summary.is_some_and(|summary| summary.failed != Set::EMPTY);
-                standing.is_ever_compatible |= standing.opaque.is_none() && summary.is_some_and(|summary| summary.incompatible != Set::ALL);
+                standing.is_ever_compatible |=
+                    standing.opaque.is_none() && summary.is_some_and(|summary| summary.incompatible != Set::ALL);
             }
             self.warnings.extend(dead_branches(&symbolic, self.roots, options.allow_unset));
             predictions.extend(trace(&mut symbolic, &roots, &mut self.standings, &self.usual));
@@ -86,7 +93,9 @@ impl Evidence<'_> {
         let mut is_refuted = false;
         for prediction in self.predictions(options) {
             let seen = self.run(&[prediction.root], &prediction.point.clone(), None);
-            let expected = |(key, passes_owner): &&(Key, Vec<Label>)| prediction.key.as_ref().map_or(passes_owner.contains(&prediction.owner), |own| own == key);
+            let expected = |(key, passes_owner): &&(Key, Vec<Label>)| {
+                prediction.key.as_ref().map_or(passes_owner.contains(&prediction.owner), |own| own == key)
+            };
             let confirmed: Vec<Key> = seen.iter().filter(expected).map(|(key, _)| key.clone()).collect();
             is_refuted |= prediction.is_exact && confirmed.is_empty();
             // A prediction without a key stands for one finding only if the engine gave just one.
@@ -101,7 +110,12 @@ impl Evidence<'_> {
 }
 
 /// Finds where each fault is reached from the roots.
-fn trace(symbolic: &mut Symbolic<'_>, roots: &[(usize, Item)], standings: &mut [Standing], usual: &Point) -> Vec<Prediction> {
+fn trace(
+    symbolic: &mut Symbolic<'_>,
+    roots: &[(usize, Item)],
+    standings: &mut [Standing],
+    usual: &Point,
+) -> Vec<Prediction> {
     let space: &mut Space = symbolic.conditions.space;
     let tops: FxHashMap<Item, usize> = roots.iter().rev().map(|&(at, item)| (item, at)).collect();
     let mut users = Users::default();
@@ -110,7 +124,11 @@ fn trace(symbolic: &mut Symbolic<'_>, roots: &[(usize, Item)], standings: &mut [
     for (&item, summary) in symbolic.summaries.iter().rev().filter(|(_, summary)| summary.failed != Set::EMPTY) {
         space.allow(BUDGET);
         let edges = users.get(&item).map_or(&[][..], Vec::as_slice);
-        let reach = if tops.contains_key(&item) { Set::ALL } else { edges.iter().fold(Set::EMPTY, |reach, &(_, set)| space.or(reach, set)) };
+        let reach = if tops.contains_key(&item) {
+            Set::ALL
+        } else {
+            edges.iter().fold(Set::EMPTY, |reach, &(_, set)| space.or(reach, set))
+        };
         for &(dep, guard) in summary.edges.iter().filter(|(dep, _)| !tops.contains_key(dep)) {
             users.entry(dep).or_default().push((item, space.and(reach, guard)));
         }
@@ -120,9 +138,20 @@ fn trace(symbolic: &mut Symbolic<'_>, roots: &[(usize, Item)], standings: &mut [
             let Some(cube) = space.spend(BUDGET, |space| space.smallest_cube(set, None)).0 else { continue };
             let mut point = usual.clone();
             cube.into_iter().for_each(|(level, value)| point[level] = value);
-            let user = |item: &Item| users.get(item)?.iter().find(|&&(_, set)| space.contains(set, &point)).map(|&(user, _)| user);
-            let Some(&root) = std::iter::successors(Some(item), user).find_map(|item| tops.get(&item)) else { continue };
-            predictions.push(Prediction { key: key.clone(), owner: item.label(), set, point, root, is_exact: standings[root].opaque.is_none() });
+            let user = |item: &Item| {
+                users.get(item)?.iter().find(|&&(_, set)| space.contains(set, &point)).map(|&(user, _)| user)
+            };
+            let Some(&root) = std::iter::successors(Some(item), user).find_map(|item| tops.get(&item)) else {
+                continue;
+            };
+            predictions.push(Prediction {
+                key: key.clone(),
+                owner: item.label(),
+                set,
+                point,
+                root,
+                is_exact: standings[root].opaque.is_none(),
+            });
         }
     }
     for standing in standings.iter_mut().filter(|standing| !is_complete && standing.can_fail) {
@@ -134,22 +163,40 @@ fn trace(symbolic: &mut Symbolic<'_>, roots: &[(usize, Item)], standings: &mut [
 
 /// Branches of the roots that no configuration takes.
 fn dead_branches(symbolic: &Symbolic<'_>, roots: &[Root], with_default: bool) -> Vec<Finding> {
-    let uses = || symbolic.summaries.iter().flat_map(|(item, summary)| summary.branches.iter().map(move |branch| (item.label(), summary, branch)));
+    let uses = || {
+        symbolic
+            .summaries
+            .iter()
+            .flat_map(|(item, summary)| summary.branches.iter().map(move |branch| (item.label(), summary, branch)))
+    };
     // A macro gives the same select to targets that suit different platforms; it is dead only if it is so in all of them.
-    let live: FxHashSet<_> = uses().filter(|(_, _, branch)| branch.is_taken).map(|(_, _, branch)| (branch.select, branch.key)).collect();
+    let live: FxHashSet<_> =
+        uses().filter(|(_, _, branch)| branch.is_taken).map(|(_, _, branch)| (branch.select, branch.key)).collect();
     let mut dead = IndexMap::<(Label, Name), Vec<Option<ProvidersLabel>>>::new();
     for (label, summary, branch) in uses() {
         // With every setting set, a DEFAULT that guards against the unset is no mistake.
-        if !live.contains(&(branch.select, branch.key)) && (branch.key.is_some() || with_default) && summary.incompatible != Set::ALL {
+        if !live.contains(&(branch.select, branch.key))
+            && (branch.key.is_some() || with_default)
+            && summary.incompatible != Set::ALL
+        {
             dead.entry((label, branch.attribute)).or_default().push(branch.key);
         }
     }
-    let requests: FxHashMap<Label, _> = roots.iter().filter(|_| !dead.is_empty()).map(|root| (root.label, &root.request)).collect();
+    let requests: FxHashMap<Label, _> =
+        roots.iter().filter(|_| !dead.is_empty()).map(|root| (root.label, &root.request)).collect();
     let finding = |((label, attribute), keys): ((Label, Name), Vec<Option<ProvidersLabel>>)| {
-        let keys: indexmap::IndexSet<String> = keys.iter().map(|key| key.map_or("DEFAULT".to_owned(), |key| key.to_string())).collect();
-        let message = format!("attribute `{attribute}`: no configuration that suits the target takes the branch {}", Vec::from_iter(keys).join(" or "));
-        let reproduce = [arguments("explain", label, requests[&label]), vec!["--attr".to_owned(), attribute.to_string()]].concat();
-        Finding { reproduce, ..Finding::warning("dead-branch", Some(label), symbolic.conditions.engine.location(label), message) }
+        let keys: indexmap::IndexSet<String> =
+            keys.iter().map(|key| key.map_or("DEFAULT".to_owned(), |key| key.to_string())).collect();
+        let message = format!(
+            "attribute `{attribute}`: no configuration that suits the target takes the branch {}",
+            Vec::from_iter(keys).join(" or ")
+        );
+        let reproduce =
+            [arguments("explain", label, requests[&label]), vec!["--attr".to_owned(), attribute.to_string()]].concat();
+        Finding {
+            reproduce,
+            ..Finding::warning("dead-branch", Some(label), symbolic.conditions.engine.location(label), message)
+        }
     };
     dead.into_iter().map(finding).collect()
 }

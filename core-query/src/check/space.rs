@@ -124,13 +124,16 @@ impl Space {
     /// Where `constraint` holds; `None` if its setting does not vary.
     pub fn holding(&mut self, constraint: Constraint) -> Option<Set> {
         let level = *self.positions.get(&constraint.setting.label)?;
-        let holds = |value: &Option<ProvidersLabel>| if value.or(constraint.setting.default) == Some(constraint.value) { Set::ALL } else { Set::EMPTY };
+        let holds = |value: &Option<ProvidersLabel>| {
+            if value.or(constraint.setting.default) == Some(constraint.value) { Set::ALL } else { Set::EMPTY }
+        };
         Some(self.node(level, self.dimensions[level].values.iter().map(holds).collect()))
     }
 
     pub fn only(&mut self, point: &Point) -> Set {
         point.iter().enumerate().rev().fold(Set::ALL, |below, (level, &chosen)| {
-            let children = (0..self.dimensions[level].values.len()).map(|value| if value == chosen { below } else { Set::EMPTY });
+            let children =
+                (0..self.dimensions[level].values.len()).map(|value| if value == chosen { below } else { Set::EMPTY });
             self.node(level, children.collect())
         })
     }
@@ -158,7 +161,9 @@ impl Space {
         match (operation, left, right) {
             (Operation::And | Operation::Minus, Set::EMPTY, _) | (Operation::Minus, _, Set::ALL) => return Set::EMPTY,
             (Operation::Or, Set::ALL, _) => return Set::ALL,
-            (Operation::And, Set::ALL, other) | (Operation::Or, Set::EMPTY, other) | (Operation::Minus, other, Set::EMPTY) => return other,
+            (Operation::And, Set::ALL, other)
+            | (Operation::Or, Set::EMPTY, other)
+            | (Operation::Minus, other, Set::EMPTY) => return other,
             _ if left == right => return if operation == Operation::Minus { Set::EMPTY } else { left },
             _ => {}
         }
@@ -172,7 +177,9 @@ impl Space {
         self.budget -= 1;
         let level = self.level(left).min(self.level(right));
         let values = 0..self.dimensions[level].values.len();
-        let children = values.map(|value| self.apply(operation, self.child(left, level, value), self.child(right, level, value))).collect();
+        let children = values
+            .map(|value| self.apply(operation, self.child(left, level, value), self.child(right, level, value)))
+            .collect();
         if self.overflowed {
             return Set::EMPTY;
         }
@@ -204,7 +211,9 @@ impl Space {
         let (level, children) = self.nodes[set.0 as usize].clone();
         let whatever = children.iter().fold(Set::ALL, |common, &child| self.and(common, child));
         let mut best = self.smallest(whatever, within, known);
-        for (value, &child) in children.iter().enumerate().filter(|&(value, _)| within.is_none_or(|point| point[level] == value)) {
+        for (value, &child) in
+            children.iter().enumerate().filter(|&(value, _)| within.is_none_or(|point| point[level] == value))
+        {
             let cube = self.smallest(child, within, known).map(|rest| [vec![(level, value)], rest].concat());
             best = best.into_iter().chain(cube).min_by_key(Vec::len);
         }
@@ -213,14 +222,18 @@ impl Space {
     }
 
     pub fn assignments(&self, cube: impl IntoIterator<Item = (usize, usize)>) -> Vec<Assignment> {
-        cube.into_iter().map(|(level, value)| (self.dimensions[level].setting.label, self.dimensions[level].values[value])).collect()
+        cube.into_iter()
+            .map(|(level, value)| (self.dimensions[level].setting.label, self.dimensions[level].values[value]))
+            .collect()
     }
 
     /// The point nearest to `constraints`: a setting that they leave out is unset, else at its default, else at its first value.
     pub fn nearest(&self, constraints: &cfgraph_config::Constraints) -> Point {
         let position = |dimension: &Dimension| {
             let find = |wanted| dimension.values.iter().position(|&value| value == wanted);
-            find(constraints.get(dimension.setting.label).map(|set| set.value)).or_else(|| find(dimension.setting.default)).unwrap_or(0)
+            find(constraints.get(dimension.setting.label).map(|set| set.value))
+                .or_else(|| find(dimension.setting.default))
+                .unwrap_or(0)
         };
         self.dimensions.iter().map(position).collect()
     }
@@ -247,7 +260,8 @@ mod tests {
     /// Settings `s0`, `s1`, ... with the values `on` and `off`, and where each is on.
     fn space(count: usize) -> (Space, Vec<Set>) {
         let on = |at| Constraint::new(label(&format!("s{at}")), label(&format!("on{at}")));
-        let domain = |at| Domain { setting: on(at).setting, values: vec![on(at).value, label(&format!("off{at}")).into()] };
+        let domain =
+            |at| Domain { setting: on(at).setting, values: vec![on(at).value, label(&format!("off{at}")).into()] };
         let mut space = Space::new((0..count).map(domain).collect(), false);
         let sets = (0..count).map(|at| space.holding(on(at)).unwrap()).collect();
         (space, sets)

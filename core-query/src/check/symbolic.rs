@@ -99,7 +99,9 @@ impl<'a> Symbolic<'a> {
     /// The item's target, unless it does not load or is of the wrong kind. Then the fault is its user's.
     fn target(&self, item: Item) -> Result<Arc<Target>, Option<Error>> {
         let target = self.conditions.engine.source().target(item.label())?;
-        ((target.rule().spec().kind == RuleKind::Toolchain) != matches!(item, Item::Node(_))).then_some(target).ok_or(None)
+        ((target.rule().spec().kind == RuleKind::Toolchain) != matches!(item, Item::Node(_)))
+            .then_some(target)
+            .ok_or(None)
     }
 
     pub fn summarize(&mut self, root: Item) {
@@ -113,7 +115,6 @@ impl<'a> Symbolic<'a> {
                     let around = stack[depth + 1..].iter().fold(guard, |around, frame| space.and(around, frame.guard));
                     stack[top].local.faults.push((around, None));
                     stack[top].opaque = Some(Opaque::Cycle);
-                    
                 } else if let Ok(target) = self.target(item) {
                     depths.insert(item, stack.len());
                     stack.push(self.open(item, target, guard));
@@ -153,7 +154,9 @@ impl<'a> Symbolic<'a> {
             }
             for dep in target.possible_deps() {
                 match dep.kind() {
-                    DepKind::Platform(platform) if engine.platform(platform).is_err() => local.fail(self.conditions.space, Set::ALL, || None),
+                    DepKind::Platform(platform) if engine.platform(platform).is_err() => {
+                        local.fail(self.conditions.space, Set::ALL, || None)
+                    }
                     DepKind::Transition(_) | DepKind::Split(_) => opaque = Some(Opaque::Transition),
                     DepKind::Plugin(_) => opaque = opaque.or(Some(Opaque::Plugin)),
                     _ => {}
@@ -170,12 +173,21 @@ impl<'a> Symbolic<'a> {
             match (dep.kind(), item) {
                 _ if guard == Set::EMPTY => {}
                 // A transition is taken as changing nothing, which is enough to guide the sampling.
-                (DepKind::Target | DepKind::Transition(_) | DepKind::Split(_), _) => pending.push((Item::Node(label), guard)),
+                (DepKind::Target | DepKind::Transition(_) | DepKind::Split(_), _) => {
+                    pending.push((Item::Node(label), guard))
+                }
                 (DepKind::Exec(_), _) if self.registry.is_none() => pending.push((Item::Node(label), guard)),
                 (DepKind::Toolchain(_), Item::Fit(_, platform)) => pending.push((Item::Fit(label, platform), guard)),
-                (DepKind::Toolchain(_), Item::Toolchain(_, platform)) => pending.push((Item::Toolchain(label, platform), guard)),
+                (DepKind::Toolchain(_), Item::Toolchain(_, platform)) => {
+                    pending.push((Item::Toolchain(label, platform), guard))
+                }
                 (DepKind::Toolchain(_), _) => {
-                    let items = self.platforms().into_iter().flat_map(|platform| platform.map(|platform| Item::Fit(label, platform)).into_iter().chain([Item::Toolchain(label, platform)]));
+                    let items = self.platforms().into_iter().flat_map(|platform| {
+                        platform
+                            .map(|platform| Item::Fit(label, platform))
+                            .into_iter()
+                            .chain([Item::Toolchain(label, platform)])
+                    });
                     pending.extend(items.map(|item| (item, guard)));
                 }
                 _ => {}
@@ -218,7 +230,15 @@ impl<'a> Symbolic<'a> {
     }
 
     fn needs(frame: &Frame, group: Option<Name>) -> Needs {
-        let of = |kind| frame.local.deps.iter().filter(move |(dep, _)| dep.kind() == kind).map(|&(dep, guard)| (dep.label.target(), guard)).collect();
+        let of = |kind| {
+            frame
+                .local
+                .deps
+                .iter()
+                .filter(move |(dep, _)| dep.kind() == kind)
+                .map(|&(dep, guard)| (dep.label.target(), guard))
+                .collect()
+        };
         let declared = frame.target.rule().spec().exec_groups.iter().find(|known| Some(known.name) == group);
         let always = |group: &cfgraph_exec::Group| group.compatible_with.iter().map(|&key| (key, Set::ALL)).collect();
         Needs {
@@ -232,7 +252,9 @@ impl<'a> Symbolic<'a> {
     fn objections(&mut self, frame: &mut Frame, needs: &Needs, platform: Configuration, cell: Cell) -> Deps {
         let (engine, mut deps) = (self.conditions.engine, Deps::NONE);
         for &(key, guard) in &needs.compatible_with {
-            let mismatch = engine.condition(key).map(|condition| condition.mismatch(platform, |key| engine.source().buckconfig(cell, key)));
+            let mismatch = engine
+                .condition(key)
+                .map(|condition| condition.mismatch(platform, |key| engine.source().buckconfig(cell, key)));
             if !matches!(mismatch, Ok(Ok(None))) {
                 self.conditions.space.add(&mut deps.incompatible, guard, Set::ALL);
             }
@@ -240,7 +262,9 @@ impl<'a> Symbolic<'a> {
         // Only the first error is reported, so each later one counts where no earlier one does.
         let mut held = Set::EMPTY;
         let tools = needs.tools.iter().map(|&(tool, guard)| (Err(tool), guard));
-        for (dep, guard) in tools.chain(needs.toolchains.iter().map(|&(label, guard)| (Ok(Item::Fit(label, platform)), guard))) {
+        for (dep, guard) in
+            tools.chain(needs.toolchains.iter().map(|&(label, guard)| (Ok(Item::Fit(label, platform)), guard)))
+        {
             let mut own = Deps::NONE;
             match dep {
                 Ok(fit) => self.link(frame, &mut own, fit, guard, false),
@@ -273,7 +297,13 @@ impl<'a> Symbolic<'a> {
     }
 
     /// Where one execution group gets each platform; `None` is the target's own configuration.
-    fn choose(&mut self, frame: &mut Frame, edges: &mut Vec<(Item, Set)>, needs: &Needs, group: Option<Name>) -> Vec<(Option<Configuration>, Set)> {
+    fn choose(
+        &mut self,
+        frame: &mut Frame,
+        edges: &mut Vec<(Item, Set)>,
+        needs: &Needs,
+        group: Option<Name>,
+    ) -> Vec<(Option<Configuration>, Set)> {
         let (label, mut left) = (frame.target.label(), frame.local.alive);
         let registry = match (self.registry, frame.item) {
             (_, Item::Toolchain(_, platform)) => return vec![(platform, left)],
@@ -295,7 +325,13 @@ impl<'a> Symbolic<'a> {
             Fallback::Platform(platform) => chosen.push((Some(platform.configuration), left)),
             Fallback::UseUnspecified => chosen.push((Some(Configuration::unspecified_exec()), left)),
             _ => {
-                let key = || Some(Key { target: Some(label), kind: "no-execution-platform", detail: group.as_deref().unwrap_or_default().to_owned() });
+                let key = || {
+                    Some(Key {
+                        target: Some(label),
+                        kind: "no-execution-platform",
+                        detail: group.as_deref().unwrap_or_default().to_owned(),
+                    })
+                };
                 frame.local.fail(self.conditions.space, left, key);
             }
         }
@@ -304,7 +340,9 @@ impl<'a> Symbolic<'a> {
 
     fn attach_tools(&mut self, frame: &mut Frame, edges: &mut Vec<(Item, Set)>, deps: &mut Deps, group: Option<Name>) {
         let (needs, engine, user) = (Self::needs(frame, group), self.conditions.engine, frame.target.label());
-        for (platform, chosen) in self.choose(frame, edges, &needs, group).into_iter().filter(|&(_, chosen)| chosen != Set::EMPTY) {
+        for (platform, chosen) in
+            self.choose(frame, edges, &needs, group).into_iter().filter(|&(_, chosen)| chosen != Set::EMPTY)
+        {
             let is_placeholder = platform.is_some_and(|platform| platform.constraints().is_err());
             for &(label, guard) in &needs.toolchains {
                 let guard = self.conditions.space.and(guard, chosen);
@@ -321,7 +359,9 @@ impl<'a> Symbolic<'a> {
                 match platform {
                     _ if guard == Set::EMPTY => {}
                     None => self.link(frame, deps, Item::Node(tool), guard, true),
-                    Some(platform) if is_placeholder => self.link_fixed(Some(user), deps, Ok(ConfiguredLabel::new(tool, platform)), guard),
+                    Some(platform) if is_placeholder => {
+                        self.link_fixed(Some(user), deps, Ok(ConfiguredLabel::new(tool, platform)), guard)
+                    }
                     Some(platform) => self.link_fixed(Some(user), deps, engine.tool_label(tool, platform), guard),
                 }
             }
@@ -335,9 +375,16 @@ impl<'a> Symbolic<'a> {
         for (dep, guard) in frame.local.deps.clone() {
             let label = dep.label.target();
             match dep.kind() {
-                DepKind::Target | DepKind::Transition(_) | DepKind::Split(_) => self.link(&mut frame, &mut deps, Item::Node(label), guard, true),
+                DepKind::Target | DepKind::Transition(_) | DepKind::Split(_) => {
+                    self.link(&mut frame, &mut deps, Item::Node(label), guard, true)
+                }
                 DepKind::Platform(platform) => {
-                    self.link_fixed(Some(user), &mut deps, engine.platform(platform).map(|platform| ConfiguredLabel::new(label, platform)), guard);
+                    self.link_fixed(
+                        Some(user),
+                        &mut deps,
+                        engine.platform(platform).map(|platform| ConfiguredLabel::new(label, platform)),
+                        guard,
+                    );
                 }
                 _ => {}
             }
@@ -352,7 +399,9 @@ impl<'a> Symbolic<'a> {
             deps = self.objections(&mut frame, &needs, platform, user.cell());
         } else {
             let groups: Vec<_> = frame.target.rule().spec().exec_groups.iter().map(|group| Some(group.name)).collect();
-            std::iter::once(None).chain(groups).for_each(|group| self.attach_tools(&mut frame, &mut edges, &mut deps, group));
+            std::iter::once(None)
+                .chain(groups)
+                .for_each(|group| self.attach_tools(&mut frame, &mut edges, &mut deps, group));
         }
         let rejected = self.settle_failures(&mut frame, &mut edges, deps, Set::ALL);
         let Frame { local: Local { alive, incompatible, mut faults, branches, .. }, opaque, .. } = frame;
@@ -361,6 +410,13 @@ impl<'a> Symbolic<'a> {
         faults.retain(|&(set, _)| set != Set::EMPTY);
         let failed = faults.iter().fold(space.minus(Set::ALL, unbroken), |failed, &(set, _)| space.or(failed, set));
         let incompatible = space.or(incompatible, rejected);
-        Summary { incompatible, failed, opaque: (!space.is_exact()).then_some(Opaque::TooLarge).or(opaque), faults, edges, branches }
+        Summary {
+            incompatible,
+            failed,
+            opaque: (!space.is_exact()).then_some(Opaque::TooLarge).or(opaque),
+            faults,
+            edges,
+            branches,
+        }
     }
 }

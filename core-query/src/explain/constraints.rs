@@ -62,29 +62,52 @@ impl Stories {
         for &Change { setting, after, .. } in changes {
             let last = Attempt { value: after, source };
             let new = ConstraintStory { setting, last, overrode: Vec::new(), blocked: Vec::new() };
-            self.0.entry(setting).and_modify(|story| story.overrode.insert(0, std::mem::replace(&mut story.last, last))).or_insert(new);
+            self.0
+                .entry(setting)
+                .and_modify(|story| story.overrode.insert(0, std::mem::replace(&mut story.last, last)))
+                .or_insert(new);
         }
     }
 }
 
 impl Graph<'_> {
-    pub(super) fn constraint_stories(self, target: &Target, root: &Root, start: &Start, end: Option<Configuration>) -> Vec<ConstraintStory> {
+    pub(super) fn constraint_stories(
+        self,
+        target: &Target,
+        root: &Root,
+        start: &Start,
+        end: Option<Configuration>,
+    ) -> Vec<ConstraintStory> {
         let mut stories = Stories::default();
         for step in &start.steps {
             let source = match step.origin {
-                Origin { layer: Layer::Platform, modifier, location } => Provenance::Platform { platform: modifier, location },
+                Origin { layer: Layer::Platform, modifier, location } => {
+                    Provenance::Platform { platform: modifier, location }
+                }
                 origin => Provenance::Modifier(origin),
             };
             stories.record(&step.changes, source);
             for change in &step.blocked {
-                stories.0.entry(change.setting).and_modify(|story| story.blocked.push(Attempt { value: change.after, source }));
+                stories
+                    .0
+                    .entry(change.setting)
+                    .and_modify(|story| story.blocked.push(Attempt { value: change.after, source }));
             }
         }
         let (asked, constructed): (Vec<_>, Vec<_>) =
             start.constructor_changes().into_iter().partition(|change| root.request.unset.contains(&change.setting));
         stories.record(&constructed, Provenance::Constructor);
-        let was_set = |setting: &&Label| asked.iter().any(|change| change.setting == **setting) || stories.0.get(setting).is_some_and(|story| story.last.value.is_some());
-        let unset: Vec<_> = root.request.unset.iter().filter(was_set).map(|&setting| Change { setting, before: None, after: None }).collect();
+        let was_set = |setting: &&Label| {
+            asked.iter().any(|change| change.setting == **setting)
+                || stories.0.get(setting).is_some_and(|story| story.last.value.is_some())
+        };
+        let unset: Vec<_> = root
+            .request
+            .unset
+            .iter()
+            .filter(was_set)
+            .map(|&setting| Change { setting, before: None, after: None })
+            .collect();
         stories.record(&unset, Provenance::Request);
         let end = end.unwrap_or(start.configuration).constraints_or_none();
         if let Some(transition) = target.incoming_transition() {
@@ -92,10 +115,16 @@ impl Graph<'_> {
                 TransitionRef::Target(label) => self.engine.location(label.target()),
                 TransitionRef::Defined(definition) => definition.location,
             };
-            stories.record(&start.configuration.constraints_or_none().changes_to(end), Provenance::Transition { transition, location });
+            stories.record(
+                &start.configuration.constraints_or_none().changes_to(end),
+                Provenance::Transition { transition, location },
+            );
         }
-        let tested: std::collections::BTreeSet<_> = self.tested_by([target.label()]).into_iter().map(|tested| tested.setting).collect();
-        for setting in tested.into_iter().filter(|setting| setting.default.is_some() && end.get(setting.label).is_none()) {
+        let tested: std::collections::BTreeSet<_> =
+            self.tested_by([target.label()]).into_iter().map(|tested| tested.setting).collect();
+        for setting in
+            tested.into_iter().filter(|setting| setting.default.is_some() && end.get(setting.label).is_none())
+        {
             let change = Change { setting: setting.label, before: None, after: setting.default };
             stories.record(&[change], Provenance::Default { location: self.engine.location(setting.label) });
         }

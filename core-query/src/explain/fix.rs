@@ -42,11 +42,12 @@ impl Graph<'_> {
         // Asking only for what is missed is quick, and bounds the full search.
         let direct = self.search(root, incompatible, usize::MAX, &|blocker| self.wanted(blocker, &domains));
         let bound = if let Search::Found(changes) = &direct { changes.len() - 1 } else { usize::MAX };
-        let (changes, is_smallest) = match (self.search(root, incompatible, bound, &|blocker| self.alternatives(blocker, &domains)), direct) {
-            (Search::Found(changes), _) | (Search::Exhausted, Search::Found(changes)) => (changes, true),
-            (Search::GaveUp, Search::Found(changes)) => (changes, false),
-            _ => return None,
-        };
+        let (changes, is_smallest) =
+            match (self.search(root, incompatible, bound, &|blocker| self.alternatives(blocker, &domains)), direct) {
+                (Search::Found(changes), _) | (Search::Exhausted, Search::Found(changes)) => (changes, true),
+                (Search::GaveUp, Search::Found(changes)) => (changes, false),
+                _ => return None,
+            };
         let request = requiring(&root.request, changes.iter().map(|(&setting, &value)| (setting, Some(value))));
         Some(Fix { modifiers: changes.into_values().collect(), flags: request.flags(), is_smallest })
     }
@@ -65,15 +66,24 @@ impl Graph<'_> {
         let tested = self.tested_by(blocker.chain().map(|hop| hop.target));
         let declared = tested.iter().filter_map(|constraint| domains.get(&constraint.setting.label));
         let declared = declared.flat_map(|domain| domain.values.iter().map(|&value| (domain.setting.label, value)));
-        let all: indexmap::IndexSet<_> = tested.iter().map(|constraint| (constraint.setting.label, constraint.value)).chain(declared).collect();
+        let all: indexmap::IndexSet<_> =
+            tested.iter().map(|constraint| (constraint.setting.label, constraint.value)).chain(declared).collect();
         let current = blocker.target().configuration.map(cfgraph_config::Configuration::constraints_or_none);
-        let is_new = |&(setting, value): &(Label, ProvidersLabel)| current.and_then(|set| set.get(setting)).is_none_or(|set| set.value != value);
+        let is_new = |&(setting, value): &(Label, ProvidersLabel)| {
+            current.and_then(|set| set.get(setting)).is_none_or(|set| set.value != value)
+        };
         let mut changes: Vec<_> = all.into_iter().filter(is_new).collect();
         changes.sort_by_key(|(setting, _)| domains.get(setting).is_some_and(|domain| domain.values.len() == 1));
         changes
     }
 
-    fn search(self, root: &Root, first: &Incompatible, most: usize, next: &dyn Fn(&Incompatible) -> Vec<(Label, ProvidersLabel)>) -> Search {
+    fn search(
+        self,
+        root: &Root,
+        first: &Incompatible,
+        most: usize,
+        next: &dyn Fn(&Incompatible) -> Vec<(Label, ProvidersLabel)>,
+    ) -> Search {
         let mut queue = VecDeque::from([(Changes::new(), first.clone())]);
         let mut tried = FxHashSet::default();
         while let Some((changes, blocker)) = queue.pop_front().filter(|(changes, _)| changes.len() < most) {

@@ -28,9 +28,13 @@ impl From<Label> for Subject {
 impl Subject {
     /// Reads `HASH`, `NAME#HASH`, `TARGET (NAME#HASH)` or a path below `buck-out`. `None` if `text` is none of these.
     pub fn with_hash(text: &str) -> Option<Self> {
-        let digits = |text: &str| (text.len() == 16 && text.bytes().all(|byte| byte.is_ascii_hexdigit())).then(|| text.to_ascii_lowercase());
+        let digits = |text: &str| {
+            (text.len() == 16 && text.bytes().all(|byte| byte.is_ascii_hexdigit())).then(|| text.to_ascii_lowercase())
+        };
         let parts: Vec<&str> = text.split(['/', '\\']).skip_while(|part| *part != "buck-out").collect();
-        if let Some((at, hash)) = parts.iter().enumerate().find_map(|(at, part)| Some((at, digits(part.split('-').next()?)?))) {
+        if let Some((at, hash)) =
+            parts.iter().enumerate().find_map(|(at, part)| Some((at, digits(part.split('-').next()?)?)))
+        {
             // .../cell/hash/package/__name__/...
             let below = parts[at + 1..].join("/");
             let named = format!("/{below}/").split_once("/__").and_then(|(path, rest)| {
@@ -39,7 +43,9 @@ impl Subject {
             });
             return Some(Self { target: named, hash: Some(hash) });
         }
-        let (target, rest) = text.split_once(" (").map_or((None, text), |(label, rest)| (label.parse().ok(), rest.split(')').next().unwrap_or(rest)));
+        let (target, rest) = text
+            .split_once(" (")
+            .map_or((None, text), |(label, rest)| (label.parse().ok(), rest.split(')').next().unwrap_or(rest)));
         Some(Self { target, hash: Some(digits(rest.rsplit('#').next()?)?) })
     }
 }
@@ -93,7 +99,9 @@ impl<'e> Graph<'e> {
         let mut found = IndexMap::<_, (Node<'e>, usize)>::new();
         for node in paths.nodes() {
             let ConfiguredLabel { label, configuration, exec } = node.label();
-            if subject.target.is_none_or(|target| target == label) && subject.hash.as_deref().is_none_or(|hash| configuration.hash_digits() == Some(hash)) {
+            if subject.target.is_none_or(|target| target == label)
+                && subject.hash.as_deref().is_none_or(|hash| configuration.hash_digits() == Some(hash))
+            {
                 found.entry((configuration, exec.filter(|_| subject.target.is_some()))).or_insert((node, 0)).1 += 1;
             }
         }
@@ -129,7 +137,8 @@ impl<'e> Graph<'e> {
         let mut inherited = Request::clone(&top.request);
         inherited.platform = self.engine.start(top).ok()?.platform.map(|(platform, _)| platform);
         let named = wanted.configuration.name().parse::<Label>().ok().map(Request::on);
-        let plain: Vec<Request> = [Request::default(), Request::clone(&top.request), inherited].into_iter().chain(named).collect();
+        let plain: Vec<Request> =
+            [Request::default(), Request::clone(&top.request), inherited].into_iter().chain(named).collect();
         let adjusted = plain.iter().filter_map(|request| {
             let changes = self.configurations(wanted.label, request)?[0].constraints_or_none().changes_to(constraints);
             Some(requiring(request, changes.into_iter().map(|change| (change.setting, change.after))))
@@ -137,7 +146,8 @@ impl<'e> Graph<'e> {
         let candidates = plain.iter().cloned().chain(adjusted).filter_map(|request| {
             let results = self.configurations(wanted.label, &request)?;
             let same_constraints = results.iter().any(|result| result.constraints_or_none() == constraints);
-            same_constraints.then(|| Reproduction { flags: request.flags(), same_hash: results.contains(&wanted.configuration) })
+            same_constraints
+                .then(|| Reproduction { flags: request.flags(), same_hash: results.contains(&wanted.configuration) })
         });
         candidates.min_by_key(|found| (!found.same_hash, found.flags.len()))
     }

@@ -109,8 +109,16 @@ fn selects(target: &Target, matches: &Matches) -> Vec<SelectStory> {
     for (attribute, value) in target.live_attributes() {
         value.for_each_decided(matches, &mut |select| {
             let verdicts = select.verdicts(matches).unwrap_or_default();
-            let branches = select.branches().iter().zip(verdicts).map(|(branch, verdict)| BranchStory { key: branch.key, verdict });
-            stories.push(SelectStory { attribute: attribute.name, is_set: target.is_set(&attribute.name), branches: branches.collect() });
+            let branches = select
+                .branches()
+                .iter()
+                .zip(verdicts)
+                .map(|(branch, verdict)| BranchStory { key: branch.key, verdict });
+            stories.push(SelectStory {
+                attribute: attribute.name,
+                is_set: target.is_set(&attribute.name),
+                branches: branches.collect(),
+            });
         });
     }
     stories
@@ -136,7 +144,10 @@ impl Graph<'_> {
             location: target.location(),
             status: Status::from(&outcome),
             configuration,
-            constraints: start.as_ref().map(|start| self.constraint_stories(&target, root, start, configuration)).unwrap_or_default(),
+            constraints: start
+                .as_ref()
+                .map(|start| self.constraint_stories(&target, root, start, configuration))
+                .unwrap_or_default(),
             start,
             selects: matches.map(|matches| selects(&target, matches)).unwrap_or_default(),
             fix: incompatible.as_ref().and_then(|incompatible| self.fix(root, incompatible)),
@@ -149,13 +160,18 @@ impl Graph<'_> {
     fn execution_stories(self, label: Label, outcome: &Outcome<'_>) -> Vec<ExecutionStory> {
         let platforms = self.engine.registry().ok().flatten().map_or(&[][..], |registry| &registry.platforms);
         let story = |group, executor, rejected: &[Rejection<Unsuitable>]| {
-            let later = platforms.iter().skip_while(|platform| Some(Executor::Platform(**platform)) != executor).skip(1);
+            let later =
+                platforms.iter().skip_while(|platform| Some(Executor::Platform(**platform)) != executor).skip(1);
             ExecutionStory { group, executor, rejected: rejected.to_vec(), not_tried: later.copied().collect() }
         };
         match outcome {
-            Outcome::Configured(node) => node.exec_choices().map(|(group, choice)| story(group, choice.executor, &choice.rejected)).collect(),
+            Outcome::Configured(node) => {
+                node.exec_choices().map(|(group, choice)| story(group, choice.executor, &choice.rejected)).collect()
+            }
             Outcome::Failed(error) => match (error.cause(), error.culprit()) {
-                (Cause::NoExecutionPlatform { group, rejected }, Some(hop)) if hop.target == label => vec![story(*group, None, rejected)],
+                (Cause::NoExecutionPlatform { group, rejected }, Some(hop)) if hop.target == label => {
+                    vec![story(*group, None, rejected)]
+                }
                 _ => Vec::new(),
             },
             Outcome::Incompatible(_) => Vec::new(),

@@ -62,7 +62,9 @@ pub struct Snapshot {
 /// Names for configurations: the plain name or, where several share one, that with the values that tell them apart.
 fn identify(configurations: BTreeSet<Configuration>) -> FxHashMap<Configuration, String> {
     let mut namesakes = BTreeMap::<&str, Vec<Configuration>>::new();
-    configurations.into_iter().for_each(|configuration| namesakes.entry(configuration.name()).or_default().push(configuration));
+    configurations
+        .into_iter()
+        .for_each(|configuration| namesakes.entry(configuration.name()).or_default().push(configuration));
     let mut names = FxHashMap::default();
     let mut taken: BTreeSet<String> = namesakes.keys().map(ToString::to_string).collect();
     for (name, mut group) in namesakes {
@@ -73,9 +75,13 @@ fn identify(configurations: BTreeSet<Configuration>) -> FxHashMap<Configuration,
         group.sort_by_key(|member| (member.constraints_or_none(), member.is_exec_marked()));
         for &member in &group {
             let own = member.constraints_or_none().iter();
-            let telling = own.filter(|&constraint| group.iter().any(|other| other.constraints_or_none().get(constraint.setting.label) != Some(constraint)));
+            let telling = own.filter(|&constraint| {
+                group.iter().any(|other| other.constraints_or_none().get(constraint.setting.label) != Some(constraint))
+            });
             let values = telling.map(|constraint| constraint.value.short_name()).collect::<Vec<_>>().join(",");
-            let numbered = (1..).map(|number| if number == 1 { format!("{name}{{{values}}}") } else { format!("{name}{{{values}}}{number}") });
+            let numbered = (1..).map(|number| {
+                if number == 1 { format!("{name}{{{values}}}") } else { format!("{name}{{{values}}}{number}") }
+            });
             names.extend(numbered.take(taken.len() + 1).find(|id| taken.insert(id.clone())).map(|id| (member, id)));
         }
     }
@@ -84,13 +90,21 @@ fn identify(configurations: BTreeSet<Configuration>) -> FxHashMap<Configuration,
 
 fn constant_defaults(rule: &Rule) -> BTreeMap<String, Json> {
     let constants = rule.spec().attributes.iter().filter_map(|attribute| {
-        attribute.default.as_ref().filter(|default| !default.is_selectable()).map(|default| (attribute.name.to_string(), default.to_json()))
+        attribute
+            .default
+            .as_ref()
+            .filter(|default| !default.is_selectable())
+            .map(|default| (attribute.name.to_string(), default.to_json()))
     });
     constants.filter(|(_, value)| !is_empty(value)).collect()
 }
 
 fn is_empty(value: &Json) -> bool {
-    value.is_null() || *value == false || *value == "" || value.as_array().is_some_and(Vec::is_empty) || value.as_object().is_some_and(serde_json::Map::is_empty)
+    value.is_null()
+        || *value == false
+        || *value == ""
+        || value.as_array().is_some_and(Vec::is_empty)
+        || value.as_object().is_some_and(serde_json::Map::is_empty)
 }
 
 struct Recorder {
@@ -121,7 +135,9 @@ impl Recorder {
             constant.is_none_or(|default| default.to_json() != resolved).then(|| (attribute.name.to_string(), resolved))
         });
         let visibility = Some(Json::from(target.visibility().entries())).filter(|entries| !is_empty(entries));
-        let executor = |(group, choice): (Option<Name>, &cfgraph_exec::Choice<_>)| Some((group.as_deref().unwrap_or("").to_owned(), choice.executor?.to_string()));
+        let executor = |(group, choice): (Option<Name>, &cfgraph_exec::Choice<_>)| {
+            Some((group.as_deref().unwrap_or("").to_owned(), choice.executor?.to_string()))
+        };
         NodeRecord {
             rule: self.rule_id(target.rule()),
             executors: node.exec_choices().filter_map(executor).collect(),
@@ -140,11 +156,17 @@ impl Recorder {
                 Outcome::Configured(node) => RootRecord::Node(self.key(*node)),
                 Outcome::Incompatible(incompatible) => RootRecord::Skipped(incompatible.to_string()),
                 // The message itself may hold hashes.
-                Outcome::Failed(error) => RootRecord::Broken(format!("{} in {}", error.cause().kind(), error.culprit().map_or(entry.root.label, |hop| hop.target))),
+                Outcome::Failed(error) => RootRecord::Broken(format!(
+                    "{} in {}",
+                    error.cause().kind(),
+                    error.culprit().map_or(entry.root.label, |hop| hop.target)
+                )),
             };
             ([vec![entry.root.label.to_string()], flags].concat().join(" "), record)
         });
-        let unread = selection.errors.iter().filter_map(|(package, error)| Some((format!("{}:", (*package)?), RootRecord::Broken(error.cause().kind().into()))));
+        let unread = selection.errors.iter().filter_map(|(package, error)| {
+            Some((format!("{}:", (*package)?), RootRecord::Broken(error.cause().kind().into())))
+        });
         entries.chain(unread).collect()
     }
 }
@@ -165,15 +187,20 @@ impl Snapshot {
     pub fn of_sections(sections: &[(&str, &Selection<'_>)]) -> Self {
         let mut nodes = closure(sections.iter().flat_map(|(_, selection)| selection.nodes()));
         nodes.retain(|node| node.forwards_to().is_none());
-        let used: rustc_hash::FxHashSet<_> = nodes.iter().flat_map(|node| node.label().exec.into_iter().chain([node.label().configuration])).collect();
-        let mut recorder = Recorder { configurations: identify(used.into_iter().collect()), rule_files: FxHashMap::default() };
+        let used: rustc_hash::FxHashSet<_> =
+            nodes.iter().flat_map(|node| node.label().exec.into_iter().chain([node.label().configuration])).collect();
+        let mut recorder =
+            Recorder { configurations: identify(used.into_iter().collect()), rule_files: FxHashMap::default() };
         let mut rules = BTreeMap::new();
         for rule in nodes.iter().map(|node| node.target().rule()) {
             recorder.rule_files.entry(rule.name()).or_default().insert(rule.spec().file);
             rules.insert((rule.name(), rule.spec().file), rule);
         }
         let configuration = |(configuration, id): (&Configuration, &String)| {
-            let constraints = configuration.constraints_or_none().iter().map(|entry| (entry.setting.label.to_string(), entry.value.to_string()));
+            let constraints = configuration
+                .constraints_or_none()
+                .iter()
+                .map(|entry| (entry.setting.label.to_string(), entry.value.to_string()));
             let name = (id != configuration.name()).then(|| configuration.name().to_owned());
             (id.clone(), ConfigurationRecord { name, constraints: constraints.collect() })
         };
@@ -181,7 +208,10 @@ impl Snapshot {
         Self {
             arguments: Vec::new(),
             configurations: recorder.configurations.iter().map(configuration).collect(),
-            sections: sections.iter().map(|(name, selection)| ((*name).to_owned(), recorder.roots(selection))).collect(),
+            sections: sections
+                .iter()
+                .map(|(name, selection)| ((*name).to_owned(), recorder.roots(selection)))
+                .collect(),
             rules: rules.filter(|(_, defaults)| !defaults.is_empty()).collect(),
             nodes: nodes.par_iter().map(|&node| (recorder.key(node), recorder.record(node))).collect(),
         }

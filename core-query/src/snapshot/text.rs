@@ -19,7 +19,8 @@ struct Word<'a>(&'a str);
 
 impl fmt::Display for Word<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let is_plain = !self.0.is_empty() && !self.0.contains(|c: char| c == '"' || c.is_whitespace() || c.is_control());
+        let is_plain =
+            !self.0.is_empty() && !self.0.contains(|c: char| c == '"' || c.is_whitespace() || c.is_control());
         if is_plain { f.write_str(self.0) } else { Json::from(self.0).fmt(f) }
     }
 }
@@ -49,7 +50,10 @@ impl fmt::Display for Snapshot {
         for (id, record) in &self.configurations {
             writeln!(f, "\nconfiguration {}", Word(id))?;
             record.name.iter().try_for_each(|name| writeln!(f, "  name {}", Word(name)))?;
-            record.constraints.iter().try_for_each(|(setting, value)| writeln!(f, "  set {} {}", Word(setting), Word(value)))?;
+            record
+                .constraints
+                .iter()
+                .try_for_each(|(setting, value)| writeln!(f, "  set {} {}", Word(setting), Word(value)))?;
         }
         for (name, roots) in &self.sections {
             writeln!(f, "\nsection {}", Word(name))?;
@@ -124,25 +128,37 @@ impl Snapshot {
 
     /// Reads a snapshot. Errors call the text `file`.
     pub fn parse(text: &str, file: &str) -> Result<Self, Error> {
-        let fail = |line, problem: &str| Error::input_at(Location::new(file.into(), line), format!("invalid snapshot: {problem}"));
+        let fail = |line, problem: &str| {
+            Error::input_at(Location::new(file.into(), line), format!("invalid snapshot: {problem}"))
+        };
         let mut lines = text.lines().map(str::trim_end).zip(1..).filter(|(line, _)| !line.is_empty()).peekable();
         match lines.next().and_then(|(line, _)| line.strip_prefix(HEADER)?.trim().parse::<u32>().ok()) {
             Some(Self::FORMAT) => {}
-            Some(version) => return Err(fail(1, &format!("it has format {version}, and this cfgraph reads format {}", Self::FORMAT))),
+            Some(version) => {
+                return Err(fail(
+                    1,
+                    &format!("it has format {version}, and this cfgraph reads format {}", Self::FORMAT),
+                ));
+            }
             None => return Err(fail(1, &format!("it does not start with `{HEADER} {}`", Self::FORMAT))),
         }
         let (mut snapshot, mut block) = (Self::default(), Block::Head);
         let mut references = Vec::new();
         while let Some((first, number)) = lines.next() {
             let mut line = first.trim_start().to_owned();
-            while let Some((more, _)) = lines.next_if(|(next, _)| next.starts_with("    ") && line.starts_with("attr ")) {
+            while let Some((more, _)) = lines.next_if(|(next, _)| next.starts_with("    ") && line.starts_with("attr "))
+            {
                 line.push_str(more);
             }
             let reference = snapshot.read_line(&mut block, &line).map_err(|problem| fail(number, &problem))?;
             references.extend(reference.map(|key| (key, number)));
         }
-        match references.into_iter().find(|(key, _)| !snapshot.nodes.contains_key(key) || !snapshot.configurations.contains_key(&key.configuration)) {
-            Some((key, line)) => Err(fail(line, &format!("the file lacks the node or the configuration of {key}; it may be cut short"))),
+        match references.into_iter().find(|(key, _)| {
+            !snapshot.nodes.contains_key(key) || !snapshot.configurations.contains_key(&key.configuration)
+        }) {
+            Some((key, line)) => {
+                Err(fail(line, &format!("the file lacks the node or the configuration of {key}; it may be cut short")))
+            }
             None => Ok(snapshot),
         }
     }
@@ -157,7 +173,8 @@ impl Snapshot {
                 _ => return Err("`attr` belongs to a node or to defaults".into()),
             };
             let (name, value) = word(rest)?;
-            attributes.insert(name, serde_json::from_str(value).map_err(|error| format!("the value is not JSON: {error}"))?);
+            attributes
+                .insert(name, serde_json::from_str(value).map_err(|error| format!("the value is not JSON: {error}"))?);
             return Ok(None);
         }
         let words = words(rest)?;
@@ -177,7 +194,9 @@ impl Snapshot {
                 self.nodes.entry(reference.insert(key(&words)?).clone()).or_default();
                 *block = Block::Node(key(&words)?);
             }
-            ("name", [name], Block::Configuration(id)) => self.configurations.entry(id.clone()).or_default().name = Some(name.clone()),
+            ("name", [name], Block::Configuration(id)) => {
+                self.configurations.entry(id.clone()).or_default().name = Some(name.clone())
+            }
             ("set", [setting, value], Block::Configuration(id)) => {
                 self.configurations.entry(id.clone()).or_default().constraints.insert(setting.clone(), value.clone());
             }
@@ -195,7 +214,9 @@ impl Snapshot {
                 let node = self.nodes.entry(own.clone()).or_default();
                 match (keyword, rest) {
                     ("rule", []) => node.rule.clone_from(first),
-                    ("executor", [] | [_]) => _ = node.executors.insert(rest.first().cloned().unwrap_or_default(), first.clone()),
+                    ("executor", [] | [_]) => {
+                        _ = node.executors.insert(rest.first().cloned().unwrap_or_default(), first.clone())
+                    }
                     ("edge", _) => _ = node.deps.insert((first.clone(), reference.insert(key(rest)?).clone())),
                     _ => return Err("expected `rule`, `executor`, `edge` or `attr`".into()),
                 }

@@ -9,11 +9,13 @@ use cfgraph_config::{Interned, LabelError, Name, ProvidersLabel, Scope};
 use cfgraph_graph::{Attr, Dep, DepKind, DepSpec, SourcePath, TransitionRef};
 use cfgraph_select::{Branch, Select, Selectable};
 use starlark::values::dict::DictRef;
+use starlark::values::list::ListRef;
 use starlark::values::tuple::TupleRef;
 use starlark::values::{UnpackValue, Value};
 
 pub(crate) use self::types::AttrType;
 use crate::disk::cells::{OpenCell, normalize};
+use crate::load::build_file::BuildFile;
 use crate::run::{Context, Phase};
 use crate::values::select::{self, Form, operands};
 use crate::values::{expected, items};
@@ -55,6 +57,8 @@ pub(crate) struct Coercer<'c> {
     cell: &'c OpenCell,
     pub scope: Scope<'c>,
     max_nesting: usize,
+    /// The build file in which equal selects are shared.
+    sharing: Option<&'c BuildFile>,
 }
 
 /// Like `collect`, but with one allocation of the right size.
@@ -66,10 +70,42 @@ fn collect_exact<T, E>(results: impl ExactSizeIterator<Item = Result<T, E>>) -> 
     Ok(all.into())
 }
 
+/// Addresses that identify a select of one type.
+pub(crate) type Fingerprint = smallvec::SmallVec<[usize; 12]>;
+
+/// `None` unless the select is made of frozen strings and lists of them, which stay where they are.
+fn fingerprint(ty: &AttrType, branches: &DictRef<'_>) -> Option<Fingerprint> {
+    let address = |value: Value<'_>| Some(value.unpack_frozen()?.to_value().unpack_str()?.as_ptr().addr());
+    let mut addresses = Fingerprint::from_slice(&[std::ptr::from_ref(ty).addr()]);
+    for (key, value) in branches.iter() {
+        addresses.push(address(key)?);
+        match ListRef::from_value(value) {
+            // No string lies at so low an address as a length.
+            Some(list) if list.len() < 256 => {
+                addresses.push(list.len());
+                list.iter().try_for_each(|item| address(item).map(|address| addresses.push(address)))?;
+            }
+            _ => addresses.push(address(value)?),
+        }
+    }
+    Some(addresses)
+}
+
 impl<'c> Coercer<'c> {
     pub fn new(context: &'c Context) -> anyhow::Result<Self> {
         let cell = context.cell()?;
-        Ok(Self { context, cell, scope: cell.scope(context.folder), max_nesting: context.runtime.limits().nesting })
+        Ok(Self {
+            context,
+            cell,
+            scope: cell.scope(context.folder),
+            max_nesting: context.runtime.limits().nesting,
+            sharing: None,
+        })
+    }
+
+    /// Shares equal selects within `file`. Types are told apart by address, so they must outlive its evaluation.
+    pub fn sharing_selects(self, file: &'c BuildFile) -> Self {
+        Self { sharing: Some(file), ..self }
     }
 
     /// A whole attribute. `None` in a branch of its outermost select stands for `default`.
@@ -111,25 +147,40 @@ impl<'c> Coercer<'c> {
             (Form::Sum, _) => Selectable::Concat(
                 operands(value).map(|part| self.selectable(ty, part, None, depth)).collect::<Result<_, _>>()?,
             ),
-            (Form::Branches, Some(branches)) => {
-                let branch = |(key, value): (Value<'v>, Value<'v>)| {
-                    let key = key.unpack_str().ok_or(Misfit::Type(&AttrType::String, key))?;
-                    let value = match default.filter(|_| value.is_none()) {
-                        Some(default) => Selectable::Value(default.clone()),
-                        None => self.selectable(ty, value, None, depth)?,
-                    };
-                    Ok::<_, Misfit<'a, 'v>>(Branch {
-                        key: (key != "DEFAULT").then(|| self.scope.label(key)).transpose()?,
-                        value,
-                    })
-                };
-                Selectable::Select(
-                    Select::new(collect_exact(branches.iter().map(branch))?).map_err(|error| error.to_string())?,
-                )
-            }
+            (Form::Branches, Some(branches)) => Selectable::Select(self.select(ty, &branches, default, depth)?),
             (Form::Incompatible, _) => Selectable::Incompatible(select.first.to_str().into()),
             _ => Selectable::Fail(select.first.to_str().into()),
         })
+    }
+
+    fn select<'a, 'v>(
+        &self,
+        ty: &'a AttrType,
+        branches: &DictRef<'v>,
+        default: Option<&Attr>,
+        depth: usize,
+    ) -> Fitted<'a, 'v, Select<Selectable<Attr>>> {
+        // A macro gives the same select to many targets.
+        let seen = self.sharing.and_then(|file| Some((&file.selects, fingerprint(ty, branches)?)));
+        if let Some(select) = seen.as_ref().and_then(|(selects, key)| selects.borrow().get(key).cloned()) {
+            return Ok(select);
+        }
+        let branch = |(key, value): (Value<'v>, Value<'v>)| {
+            let key = key.unpack_str().ok_or(Misfit::Type(&AttrType::String, key))?;
+            let value = match default.filter(|_| value.is_none()) {
+                Some(default) => Selectable::Value(default.clone()),
+                None => self.selectable(ty, value, None, depth)?,
+            };
+            Ok::<_, Misfit<'a, 'v>>(Branch {
+                key: (key != "DEFAULT").then(|| self.scope.label(key)).transpose()?,
+                value,
+            })
+        };
+        let select = Select::new(collect_exact(branches.iter().map(branch))?).map_err(|error| error.to_string())?;
+        if let Some((selects, key)) = seen {
+            selects.borrow_mut().insert(key, select.clone());
+        }
+        Ok(select)
     }
 
     fn value<'a, 'v>(&self, ty: &'a AttrType, value: Value<'v>, depth: usize) -> Fitted<'a, 'v> {

@@ -28,7 +28,10 @@ pub(crate) fn packages(cell: &OpenCell, top: Package) -> Result<Vec<Package>, Er
         level = Vec::new();
         for result in listed {
             let (folder, entries) = result?;
-            let missing = || Cause::MissingPackage { package: Package::new(cell.cell, &folder), detail: "the folder does not exist".into() };
+            let missing = || Cause::MissingPackage {
+                package: Package::new(cell.cell, &folder),
+                detail: "the folder does not exist".into(),
+            };
             let entries = entries.ok_or_else(missing)?;
             level.extend(entries.iter().filter(|(_, is_folder)| *is_folder).map(|(name, _)| join(&folder, name)));
             if cell.has_build_file(&entries) {
@@ -83,7 +86,9 @@ impl Listing {
             start += name.len() + 1;
             match folder.entries.binary_search_by(|(known, _)| known.as_str().cmp(name)) {
                 // To Buck2 a folder that is another package is one opaque entry.
-                Ok(at) if start > path.len() => return Ok(folder.entries[at].1 && !self.folder(cell, path)?.is_other_package),
+                Ok(at) if start > path.len() => {
+                    return Ok(folder.entries[at].1 && !self.folder(cell, path)?.is_other_package);
+                }
                 Ok(_) => {}
                 Err(_) => {
                     let suggestion = Suggestion::among(name, folder.entries.iter().map(|(known, _)| known.as_str()));

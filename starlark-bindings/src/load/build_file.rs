@@ -5,13 +5,15 @@ use std::sync::Arc;
 
 use allocative::Allocative;
 use cfgraph_config::{Label, Package, Suggestion};
-use cfgraph_graph::{Cause, Error, PackageInfo, Target};
+use cfgraph_graph::{Attr, Cause, Error, PackageInfo, Target};
+use cfgraph_select::{Select, Selectable};
 use rustc_hash::FxHashMap;
 use starlark::values::OwnedFrozenValue;
 
 use super::Loader;
 use super::modules::discard;
 use super::package_file::Tree;
+use crate::coerce::Fingerprint;
 use crate::disk::cells::OpenCell;
 use crate::disk::listing::Listing;
 use crate::run::{Context, Phase};
@@ -20,13 +22,15 @@ use crate::run::{Context, Phase};
 #[derive(Allocative)]
 pub(crate) struct LoadedPackage {
     pub package: Package,
-    pub targets: FxHashMap<Label, Arc<Target>>,
+    /// Sorted.
+    pub targets: Vec<Arc<Target>>,
 }
 
 impl LoadedPackage {
     pub fn target(&self, label: Label) -> Result<&Arc<Target>, Error> {
-        self.targets.get(&label).ok_or_else(|| {
-            let suggestion = Suggestion::among(label.name(), self.targets.keys().map(|known| known.name()));
+        let found = self.targets.binary_search_by_key(&label.name(), |target| target.label().name());
+        found.map(|at| &self.targets[at]).map_err(|_| {
+            let suggestion = Suggestion::among(label.name(), self.targets.iter().map(|known| known.label().name()));
             Cause::MissingTarget { label, suggestion }.into()
         })
     }
@@ -38,6 +42,8 @@ pub(crate) struct BuildFile {
     pub info: RefCell<Arc<PackageInfo>>,
     pub targets: RefCell<FxHashMap<Label, Arc<Target>>>,
     pub listing: Listing,
+    /// The selects that have been read, so that targets share equal ones.
+    pub selects: RefCell<FxHashMap<Fingerprint, Select<Selectable<Attr>>>>,
     /// What `implicit_package_symbol` gives.
     pub implicit_symbols: Vec<(String, OwnedFrozenValue)>,
     pub oncall_was_read: Cell<bool>,
@@ -70,12 +76,18 @@ impl Loader {
             info: RefCell::new(Arc::new(info)),
             targets: RefCell::default(),
             listing: Listing::new(package),
+            selects: RefCell::default(),
             implicit_symbols,
             oncall_was_read: Cell::new(false),
         };
         let context = Context::new(&self.runtime, package, path, Phase::Build(file));
         context.evaluate(parsed, globals, &loaded, everywhere.and(loaded.last()))?;
         let targets = context.build_file("").map(|file| file.targets.take()).unwrap_or_default();
+        let mut targets: Vec<Arc<Target>> = targets.into_values().collect();
+        targets.sort_by_cached_key(|target| target.label().name());
+        for target in &targets {
+            self.targets.slot(target.label()).get_or_init(|| target.clone());
+        }
         Ok(LoadedPackage { package, targets })
     }
 

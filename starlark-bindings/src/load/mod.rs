@@ -9,10 +9,9 @@ mod schedule;
 use std::hash::Hash;
 use std::sync::{Arc, OnceLock};
 
+use cfgraph_config::shared::{LabelMap, Table};
 use cfgraph_config::{Cell, Constraints, Label, Name, Package, Pattern, ProvidersLabel};
 use cfgraph_graph::{Analysis, Constructor, DynTransition, Error, Providers, Source, Target, TransitionDef};
-use dashmap::DashMap;
-use rustc_hash::FxBuildHasher;
 
 use self::build_file::LoadedPackage;
 use self::modules::Modules;
@@ -21,25 +20,20 @@ pub(crate) use self::parse::Parsed;
 use crate::run::{self, Runtime};
 
 /// Values that are computed once each. A thread that wants one under way waits for it.
-pub(crate) struct OnceMap<K, V> {
-    index: DashMap<K, usize, FxBuildHasher>,
-    slots: boxcar::Vec<OnceLock<Result<V, Error>>>,
-}
+pub(crate) struct OnceMap<K, V>(Table<(K, OnceLock<Result<V, Error>>)>);
 
 impl<K: Hash + Eq + Copy, V> OnceMap<K, V> {
     fn new() -> Self {
-        Self { index: DashMap::with_hasher_and_shard_amount(FxBuildHasher, 256), slots: boxcar::Vec::new() }
+        Self(Table::new())
     }
 
     fn get(&self, key: K, compute: impl FnOnce() -> Result<V, Error>) -> Result<&V, Error> {
-        let known = self.index.get(&key).map(|at| *at);
-        let at = known.unwrap_or_else(|| *self.index.entry(key).or_insert_with(|| self.slots.push(OnceLock::new())));
-        self.slots[at].get_or_init(compute).as_ref().map_err(Clone::clone)
+        self.0.get_or_add(key, OnceLock::new).get_or_init(compute).as_ref().map_err(Clone::clone)
     }
 
     /// Those that were computed without error, in no particular order.
     pub fn values(&self) -> impl Iterator<Item = &V> {
-        self.slots.iter().filter_map(|(_, slot)| slot.get()?.as_ref().ok())
+        self.0.iter().filter_map(|(_, slot)| slot.get()?.as_ref().ok())
     }
 }
 
@@ -50,6 +44,8 @@ pub(crate) struct Loader {
     pub runtime: Arc<Runtime>,
     pub modules: Modules,
     pub packages: OnceMap<Package, LoadedPackage>,
+    /// The targets of those packages again, for finding one quickly.
+    targets: LabelMap<OnceLock<Arc<Target>>>,
     trees: OnceMap<Package, Arc<Tree>>,
     root_tree: OnceLock<Result<Arc<Tree>, Error>>,
     detector: OnceLock<Result<Detector, Error>>,
@@ -61,6 +57,7 @@ impl Loader {
             runtime,
             modules: Modules::default(),
             packages: OnceMap::new(),
+            targets: LabelMap::default(),
             trees: OnceMap::new(),
             root_tree: OnceLock::new(),
             detector: OnceLock::new(),
@@ -96,7 +93,7 @@ impl Loader {
 
 impl Source for Loader {
     fn target(&self, label: Label) -> Result<Arc<Target>, Error> {
-        self.package(label.package())?.target(label).cloned()
+        self.targets.slot(label).get().map_or_else(|| self.package(label.package())?.target(label), Ok).cloned()
     }
 
     fn analyze(&self, analysis: &Analysis<'_>) -> Result<Providers, Error> {

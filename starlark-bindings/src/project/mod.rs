@@ -177,11 +177,6 @@ impl Project {
         self.loader.runtime.messages.lock().iter().map(|(file, _, text)| (*file, text.clone())).collect()
     }
 
-    /// The files and functions that are being evaluated at this moment.
-    pub fn in_progress(&self) -> Vec<Name> {
-        self.loader.runtime.active.lock().clone()
-    }
-
     /// How much has been read so far.
     pub fn load_stats(&self) -> LoadStats {
         let runtime = &self.loader.runtime;

@@ -14,9 +14,7 @@ impl Workspace for Project {
     }
 
     fn targets(&self, package: Package) -> Result<Vec<Label>, Error> {
-        let mut labels: Vec<Label> = self.loader.package(package)?.targets.keys().copied().collect();
-        labels.sort_by_cached_key(|label| label.name());
-        Ok(labels)
+        Ok(self.loader.package(package)?.targets.iter().map(|target| target.label()).collect())
     }
 
     fn loaded_packages(&self) -> Vec<Package> {

@@ -15,6 +15,7 @@ use starlark::values::{OwnedFrozenValue, ProvidesStaticType, Value};
 
 use super::Runtime;
 use super::errors::{convert, plain};
+use super::running::Running;
 use crate::disk::cells::OpenCell;
 use crate::load::Parsed;
 use crate::load::build_file::BuildFile;
@@ -134,38 +135,32 @@ impl Context {
         Ok(id)
     }
 
-    /// Runs `work` with an evaluator for `module`, and with `stack` bytes of stack besides that for calls.
+    /// Runs `work` with an evaluator for `module`. `stack` is needed besides that for calls, and `bytes` is the file's size.
     fn within_limits<'v, T>(
         &self,
         module: &Module<'v>,
         loaded: Option<&Loaded>,
-        (stack, collect): (usize, bool),
+        (stack, bytes): (usize, usize),
         work: impl FnOnce(&mut Evaluator<'v, '_, '_>) -> starlark::Result<T>,
     ) -> Result<T, Error> {
         let limits = self.runtime.limits();
-        let started = Instant::now();
+        let (started, time) = (Instant::now(), limits.time.saturating_mul(1 + (bytes >> 20) as u32));
         let mut eval = Evaluator::new(module);
         eval.extra = Some(self);
         eval.set_print_handler(self);
         if let Some(loaded) = loaded {
             eval.set_loader(loaded);
         }
-        if !collect {
+        if bytes <= COLLECT_ABOVE_BYTES {
             eval.disable_gc();
         }
-        eval.set_check_cancelled(Box::new(move || started.elapsed() > limits.time));
+        eval.set_check_cancelled(Box::new(move || started.elapsed() > time));
         eval.set_max_callstack_size(limits.call_depth)
             .and_then(|()| eval.set_max_tick_count(limits.ticks))
             .and_then(|()| eval.set_max_heap_size(limits.heap_bytes))
             .map_err(|error| Error::usage(format!("invalid limit: {error}")))?;
         let stack = stack.saturating_add(limits.call_depth.saturating_mul(STACK_PER_CALL));
-        self.runtime.active.lock().push(self.path);
-        let result = stacker::maybe_grow(stack, stack, || work(&mut eval));
-        let mut active = self.runtime.active.lock();
-        if let Some(at) = active.iter().position(|&path| path == self.path) {
-            active.swap_remove(at);
-        }
-        drop(active);
+        let result = Running::during(self.path, time, || stacker::maybe_grow(stack, stack, || work(&mut eval)));
         result.map_err(|error| super::errors::explain(convert(&error), self.path))
     }
 
@@ -184,7 +179,7 @@ impl Context {
     }
 
     fn run_file(&self, module: &Module<'_>, parsed: Parsed, globals: &Globals, loaded: &Loaded) -> Result<(), Error> {
-        let room = (parsed.stack, parsed.bytes > COLLECT_ABOVE_BYTES);
+        let room = (parsed.stack, parsed.bytes);
         self.within_limits(module, Some(loaded), room, |eval| eval.eval_module(parsed.ast, globals).map(drop))
     }
 
@@ -229,7 +224,7 @@ impl Context {
         &self,
         work: impl for<'v> FnOnce(&mut Evaluator<'v, '_, '_>) -> starlark::Result<T>,
     ) -> Result<T, Error> {
-        Module::with_temp_heap(|module| self.within_limits(&module, None, (1 << 20, false), work))
+        Module::with_temp_heap(|module| self.within_limits(&module, None, (1 << 20, 0), work))
     }
 
     /// Runs `work` on a fresh heap, and keeps its result.
@@ -238,7 +233,7 @@ impl Context {
         work: impl for<'v> FnOnce(&mut Evaluator<'v, '_, '_>) -> starlark::Result<Value<'v>>,
     ) -> Result<OwnedFrozenValue, Error> {
         Module::with_temp_heap(|module| {
-            module.set_extra_value(self.within_limits(&module, None, (1 << 20, false), work)?);
+            module.set_extra_value(self.within_limits(&module, None, (1 << 20, 0), work)?);
             self.freeze(module)?
                 .owned_extra_value()
                 .ok_or_else(|| Error::input("the result was lost when it was frozen"))

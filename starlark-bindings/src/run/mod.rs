@@ -5,6 +5,7 @@ pub mod analysis;
 mod context;
 pub mod errors;
 pub mod modifiers;
+pub mod running;
 mod to_core;
 mod to_starlark;
 pub mod transition;
@@ -42,8 +43,6 @@ pub(crate) struct Runtime {
     /// What `print` and `warning` said. Sorted, because files run in no particular order.
     pub messages: Mutex<BTreeSet<(Name, usize, String)>>,
     pub ignored_modifiers: Mutex<Option<Location>>,
-    /// The files that are being evaluated now.
-    pub active: Mutex<Vec<Name>>,
     pub files: AtomicUsize,
     pub bytes: AtomicUsize,
 }
@@ -58,7 +57,6 @@ impl Runtime {
             host_info: OnceLock::new(),
             messages: Mutex::default(),
             ignored_modifiers: Mutex::default(),
-            active: Mutex::default(),
             files: AtomicUsize::new(0),
             bytes: AtomicUsize::new(0),
         }

@@ -209,7 +209,7 @@ impl<'v> Call<'_, 'v> {
             }
             return Ok(AttrDef { default_only: true, ..inner.clone() });
         }
-        let ty = self.ty()?;
+        let ty = Arc::new(self.ty()?);
         let nesting = self.context.runtime.limits().nesting;
         if ty.size() > nesting {
             bail!("the attribute's type has more than {nesting} parts; --max-nesting raises the limit");
@@ -219,7 +219,7 @@ impl<'v> Call<'_, 'v> {
             coerced.map(Arc::new).map_err(|error| anyhow!("the default does not fit: {error}"))
         });
         let implied = || (self.name == "versioned").then(|| Arc::new(Attr::List([].into())));
-        Ok(AttrDef { default: default.transpose()?.or_else(implied), ty: Arc::new(ty), default_only: false })
+        Ok(AttrDef { default: default.transpose()?.or_else(implied), ty, default_only: false })
     }
 }
 

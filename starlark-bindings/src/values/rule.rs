@@ -156,7 +156,7 @@ fn add_target<'v>(
 ) -> anyhow::Result<cfgraph_config::Label> {
     let context = Context::of(eval)?;
     let file = context.build_file(&ready.rule.name())?;
-    let coercer = Coercer::new(context)?;
+    let coercer = Coercer::new(context)?.sharing_selects(file);
     let name = arguments
         .iter()
         .find(|(key, _)| key.as_str() == "name")

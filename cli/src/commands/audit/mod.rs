@@ -149,8 +149,6 @@ fn configurations(session: &Session<'_>, args: &ConfigurationsArgs) -> Outcome {
     Ok(Status::Success)
 }
 
-
-
 fn modifiers(session: &Session<'_>, args: &ModifiersArgs) -> Outcome {
     let request: Request = session.request(&args.targets.configuring)?;
     let expansion = session.graph().expand(&args.targets.patterns, &request);

@@ -1,0 +1,73 @@
+//! The outcomes of configured labels. Every edge of the graph is looked up here, so a lookup touches one cache line.
+
+use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering};
+
+use cfgraph_config::shared::{LabelMap, Table};
+use cfgraph_config::{Configuration, ConfiguredLabel};
+
+use super::Stop;
+use crate::NodeId;
+use crate::node::NodeData;
+
+/// A label's entry: its outcome's number plus one, and in the lowest bit whether that is simple.
+#[derive(Clone, Copy)]
+pub(super) struct Found(u32);
+
+impl Found {
+    pub fn id(self) -> NodeId {
+        NodeId((self.0 >> 1) - 1)
+    }
+
+    /// Whether it is a node that all may see and that has no plugins, so that its user need not look at it.
+    pub fn is_simple(self) -> bool {
+        self.0 & 1 == 1
+    }
+}
+
+type Configurations = (Configuration, Option<Configuration>);
+
+#[derive(Default)]
+pub(super) struct Nodes {
+    index: Table<(Configurations, LabelMap<AtomicU32>)>,
+    outcomes: boxcar::Vec<Result<NodeData, Stop>>,
+    /// Outcomes that lost a race after they were stored, and are never referred to.
+    lost: AtomicUsize,
+}
+
+impl Nodes {
+    fn slot(&self, label: ConfiguredLabel) -> &AtomicU32 {
+        self.index.get_or_add((label.configuration, label.exec), LabelMap::default).slot(label.label)
+    }
+
+    pub fn find(&self, label: ConfiguredLabel) -> Option<Found> {
+        Some(self.slot(label).load(Ordering::Acquire)).filter(|&entry| entry != 0).map(Found)
+    }
+
+    /// Stores `outcome` unless another thread was first; both computed the same.
+    pub fn insert(&self, label: ConfiguredLabel, outcome: Result<NodeData, Stop>) {
+        let slot = self.slot(label);
+        if slot.load(Ordering::Relaxed) == 0 {
+            let is_simple = outcome.as_ref().is_ok_and(|node| node.extras.is_none() && node.target.is_public());
+            let entry = (self.outcomes.push(outcome) as u32 + 1) << 1 | u32::from(is_simple);
+            if slot.compare_exchange(0, entry, Ordering::Release, Ordering::Relaxed).is_err() {
+                self.lost.fetch_add(1, Ordering::Relaxed);
+            }
+        }
+    }
+
+    pub fn at(&self, id: NodeId) -> &Result<NodeData, Stop> {
+        &self.outcomes[id.index()]
+    }
+
+    pub fn get(&self, id: NodeId) -> Option<&NodeData> {
+        self.outcomes.get(id.index())?.as_ref().ok()
+    }
+
+    pub fn count(&self) -> usize {
+        self.outcomes.count().saturating_sub(self.lost.load(Ordering::Relaxed))
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &NodeData> {
+        self.outcomes.iter().filter_map(|(_, outcome)| outcome.as_ref().ok())
+    }
+}

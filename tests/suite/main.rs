@@ -1,0 +1,14 @@
+//! End-to-end tests. They are one binary because each binary that links `starlark` is slow to build.
+#![allow(clippy::unwrap_used, clippy::panic, reason = "the helpers of tests fail as tests do")]
+
+mod docs;
+mod external;
+mod fixtures;
+mod hostile;
+mod large;
+mod layering;
+mod ordinary;
+mod parsers;
+mod properties;
+mod random;
+mod sandbox;
