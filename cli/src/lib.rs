@@ -14,7 +14,7 @@ use self::args::Cli;
 use self::session::{Failure, Status};
 
 /// Only the pages that are touched take memory. Starlark recurses on the values that it prints or compares.
-const THREAD_STACK: usize = 128 << 20;
+const THREAD_STACK: usize = 64 << 20;
 
 /// Runs the command line of this process.
 #[doc(hidden)]
@@ -30,7 +30,7 @@ pub fn main() -> ExitCode {
                 .build()
         };
         // A cap on address space may not leave room for large stacks.
-        let pool = pool(THREAD_STACK).or_else(|_| pool(THREAD_STACK / 16));
+        let pool = pool(THREAD_STACK).or_else(|_| pool(THREAD_STACK / 8));
         pool.map_err(|error| Failure::usage(format!("cannot start threads: {error}")))?.install(|| commands::run(&cli))
     });
     ExitCode::from(result.unwrap_or_else(|failure| failure.report(None, json)) as u8)

@@ -3,6 +3,8 @@
 //! Starlark checks its limits once in a thousand steps. One step can ask for any amount of memory (`"x" * n`), of stack
 //! (`str` of a deep list) or of time (`==` on lists that share their parts), so a thread looks on from outside.
 
+#[cfg(not(unix))]
+use std::process::exit;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
@@ -10,6 +12,9 @@ use std::time::Duration;
 use cfgraph_graph::Error;
 use cfgraph_starlark::{Limits, Running};
 use rustc_hash::FxHashMap;
+// The usual `exit` cleans up first, and waits there for a thread whose stack has overflowed.
+#[cfg(unix)]
+use signal_hook::low_level::exit;
 
 use crate::session::Failure;
 
@@ -20,6 +25,12 @@ const GRACE: Duration = Duration::from_millis(500);
 const BYTES_PER_OTHER: usize = 256 << 10;
 
 pub(crate) fn start(limits: Limits, json: bool) {
+    let usual = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !Running::is_here() {
+            usual(panic);
+        }
+    }));
     let aborted = Arc::new(AtomicBool::new(false));
     let seen = aborted.clone();
     let watch = move || {
@@ -34,7 +45,7 @@ pub(crate) fn start(limits: Limits, json: bool) {
                 break error;
             }
         };
-        std::process::exit(Failure::from(error).report(None, json) as i32);
+        exit(Failure::from(error).report(None, json) as i32);
     };
     // Without either part a run is only less well guarded.
     if std::thread::Builder::new().spawn(watch).is_ok() {

@@ -1,11 +1,10 @@
-//! Input that is meant to crash, hang or exhaust. Each case runs under caps on memory and on processor time, which
-//! end the process with a signal if it does not refuse first.
+//! Input that is meant to crash, hang or exhaust. Each case runs under a cap on memory, and is killed if it hangs.
 #![cfg(target_os = "linux")]
 
 use crate::sandbox::{CFGRAPH, Run, Sandbox};
 
 fn capped(sandbox: &Sandbox, arguments: &str) -> Run {
-    let script = "ulimit -v 2000000 && ulimit -t 60 && exec \"$0\" \"$@\"";
+    let script = "ulimit -v 2000000 && exec timeout 120 \"$0\" \"$@\"";
     let mut command = sandbox.command("sh");
     sandbox.finish(command.args(["-c", script, CFGRAPH, "--jobs=2"]).args(shlex::split(arguments).unwrap()))
 }
@@ -76,9 +75,16 @@ fn deep_expressions() {
 #[test]
 fn deep_selects_and_values() {
     refuses(&repeat("''", "x = select({'DEFAULT': x})", 100_000, "lib(name = 'a', text = x)"), "", &["--max-nesting"]);
-    refuses(&repeat("''", "x = select({'DEFAULT': x})", 100_000, "select_map(x, str)"), "", &["--max-nesting"]);
+    refuses(
+        &repeat("''", "x = select({'DEFAULT': x})", 100_000, "select_map(x, str, recurse = True)"),
+        "",
+        &["--max-nesting"],
+    );
     refuses(&repeat("[]", "x = [x]", 100_000, "lib(name = 'a', metadata = {'a.b': x})"), "", &["--max-nesting"]);
     refuses(&repeat("[]", "x = [x]", 3_000_000, "str(x)"), "", &["nests too deep"]);
+    let sandbox = Sandbox::new();
+    sandbox.write("deep.bzl", repeat("[]", "x = [x]", 3_000_000, "")).write("BUCK", "load(':deep.bzl', 'x')");
+    capped(&sandbox, "targets :").fails(3, &["deep.bzl", "nests too deep"]);
 }
 
 #[test]

@@ -108,8 +108,8 @@ impl Kept {
 }
 
 /// Replaces `path` in one step, so that it is never seen half written.
-fn write_atomically(path: &Path, text: &str) -> Result<(), Error> {
-    let shown = path.display().to_string();
+fn write_atomically(path: &Path, shown: &Path, text: &str) -> Result<(), Error> {
+    let shown = shown.display().to_string();
     if read_text(path, &shown)?.is_some_and(|old| !old.is_empty() && !Snapshot::is_snapshot(&old)) {
         return Err(Error::usage(format!("{shown} exists and is not a snapshot, so it is left as it is")));
     }
@@ -131,7 +131,7 @@ fn write_atomically(path: &Path, text: &str) -> Result<(), Error> {
 }
 
 fn store(session: &Session<'_>, snapshot: &Snapshot, path: &Path, shown: &Path) -> Outcome {
-    write_atomically(path, &snapshot.to_string())?;
+    write_atomically(path, shown, &snapshot.to_string())?;
     match session.json {
         true => session.print_json(
             &json!({"file": shown.to_string_lossy(), "format": Snapshot::FORMAT, "nodes": snapshot.node_count()}),

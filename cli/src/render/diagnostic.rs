@@ -89,6 +89,7 @@ pub(crate) fn faults(faults: &[Fault], project: &Project) -> String {
         say!(text);
     }
     let broken: std::collections::HashSet<_> = faults.iter().flat_map(|fault| &fault.breaks).collect();
-    say!(text, "{}; {} broken", count(faults.len(), "root cause"), count(broken.len(), "target"));
+    let broken = if broken.is_empty() { String::new() } else { format!("; {} broken", count(broken.len(), "target")) };
+    say!(text, "{}{broken}", count(faults.len(), "root cause"));
     text
 }

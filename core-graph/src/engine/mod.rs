@@ -300,25 +300,28 @@ impl Engine {
     pub fn faults(&self, roots: &[Root]) -> Vec<Error> {
         let mut faults = Vec::new();
         let mut seen = FxHashSet::default();
+        let mut unseen = |id| match self.nodes.at(id) {
+            Err(Stop::Failed(failure)) if seen.insert(id) => Some(failure.clone()),
+            _ => None,
+        };
         // Each entry is a hop and the entry of the hop above it.
         let mut hops: Vec<(Hop, Option<usize>)> = Vec::new();
         let mut queue = VecDeque::new();
         for root in roots {
             match self.root_alone(root) {
-                Ok(id) => queue.extend(seen.insert(id).then_some((id, None))),
-                Err(Stop::Failed(failure)) => faults.push(failure.first),
+                Ok(id) => queue.extend(unseen(id).map(|failure| (failure, None))),
+                Err(Stop::Failed(failure)) => queue.push_back((failure, None)),
                 Err(Stop::Incompatible(_)) => {}
             }
         }
-        while let Some((id, above)) = queue.pop_front() {
-            let Err(Stop::Failed(failure)) = self.nodes.at(id) else { continue };
+        while let Some((failure, above)) = queue.pop_front() {
             let chain = || std::iter::successors(above, |&at: &usize| hops[at].1).map(|at| hops[at].0);
             faults.extend(failure.own.iter().map(|error| chain().fold(error.clone(), Error::via)));
             let here = failure.first.chain().next().map(|hop| {
                 hops.push((hop, above));
                 hops.len() - 1
             });
-            queue.extend(failure.deps.iter().filter(|&&dep| seen.insert(dep)).map(|&dep| (dep, here)));
+            queue.extend(failure.deps.iter().filter_map(|&dep| Some((unseen(dep)?, here))));
         }
         faults
     }

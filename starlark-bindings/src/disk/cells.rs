@@ -118,8 +118,8 @@ impl Cells {
         let cwd = dunce::canonicalize(start)
             .map_err(|error| Error::usage(format!("cannot enter {}: {error}", start.display())))?;
         // Through a link that leads out of the project, the path as the user gave it still finds the root.
-        let logical =
-            std::path::absolute(start).ok().filter(|path| find_root(&cwd).is_none() && find_root(path).is_some());
+        let logical = std::path::absolute(start).ok().filter(|path| path.iter().all(|part| part != ".."));
+        let logical = logical.filter(|path| find_root(&cwd).is_none() && find_root(path).is_some());
         let cwd = logical.unwrap_or(cwd);
         let root = find_root(&cwd).ok_or_else(|| {
             Error::input(format!(

@@ -98,7 +98,7 @@ impl Loader {
         let detail = if owner != cell.cell {
             format!("that folder is {}", Package::new(owner, within))
         } else if cell.is_hidden(&package.join(name)) {
-            "project.ignore hides it".to_owned()
+            "it is hidden by project.ignore, or is in buck-out".to_owned()
         } else if let Ok(Some(_)) = cell.list(package.path()) {
             format!("the folder has no {name} file")
         } else {

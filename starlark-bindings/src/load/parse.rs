@@ -6,7 +6,8 @@ use starlark::codemap::CodeMap;
 use starlark::syntax::{AstModule, Dialect, DialectTypes};
 use starlark_syntax::lexer::{Lexer, Token};
 
-use crate::run::errors::convert;
+use crate::run::errors::{convert, explain};
+use crate::run::running::Running;
 
 const DIALECT: Dialect = Dialect {
     enable_keyword_only_arguments: true,
@@ -37,15 +38,16 @@ pub(super) fn parse(path: Name, text: String, max_nesting: usize) -> Result<Pars
         Error::input_at(Location::new(path, line), format!("{problem}; --max-nesting raises the limit"))
     })?;
     let (stack, bytes) = ((1 << 20) + depth * STACK_PER_LEVEL, text.len());
-    let ast = stacker::maybe_grow(stack, stack, || {
+    let parse = || {
         AstModule::parse(&path, text, &DIALECT).or_else(|error| {
             match error.span().and_then(|span| modernize(&span.file)) {
                 Some(text) => AstModule::parse(&path, text, &DIALECT),
                 None => Err(error),
             }
         })
-    });
-    Ok(Parsed { ast: ast.map_err(|error| convert(&error))?, stack, bytes })
+    };
+    let ast = Running::during(path, std::time::Duration::MAX, || stacker::maybe_grow(stack, stack, parse));
+    Ok(Parsed { ast: ast.map_err(|error| explain(convert(&error), path))?, stack, bytes })
 }
 
 /// The end of the string that starts at `start`.

@@ -14,7 +14,7 @@ use starlark::environment::Globals;
 use super::Loader;
 use super::modules::{FileId, Import, Module, Prepared};
 
-const HELPER_STACK: usize = 16 << 20;
+const HELPER_STACK: usize = 64 << 20;
 
 enum Task {
     Read(FileId),

@@ -23,7 +23,8 @@ use crate::{Buckconfig, Options};
 /// A Buck2 project. Files are read when first needed, and only once; nothing is ever written into it.
 pub struct Project {
     loader: Arc<Loader>,
-    engine: Engine,
+    /// Boxed, because its tables are large.
+    engine: Box<Engine>,
     /// The folder from which relative patterns start.
     cwd: Package,
 }
@@ -74,7 +75,7 @@ impl Project {
         let loader = Arc::new(Loader::new(Arc::new(Runtime::new(cells))));
         loader.runtime.root_cell()?;
         Ok(Self {
-            engine: Engine::new(loader.clone()).with_max_configurations(limit),
+            engine: Box::new(Engine::new(loader.clone()).with_max_configurations(limit)),
             loader,
             cwd: Package::new(cell, path),
         })

@@ -28,6 +28,9 @@ const COLLECT_ABOVE_BYTES: usize = 1 << 20;
 /// A generous bound on the stack that one Starlark call takes.
 const STACK_PER_CALL: usize = 16 << 10;
 
+/// Less than the command line's threads have. Only the overflow of a thread's own stack can be reported.
+const MOST_FREEZING_STACK: usize = 32 << 20;
+
 /// What is being evaluated.
 pub(crate) enum Phase {
     /// The top level of a `.bzl` file.
@@ -166,9 +169,10 @@ impl Context {
 
     fn freeze(&self, module: Module<'_>) -> Result<FrozenModule, Error> {
         // Freezing recurses on values, and a heap can be one long chain.
-        let stack = module.heap().allocated_bytes().saturating_mul(32).clamp(1 << 20, 768 << 20);
-        let frozen = stacker::maybe_grow(stack, stack, || module.freeze());
-        let frozen = frozen.map_err(|error| super::errors::explain(convert(&error.into()), self.path))?;
+        let stack = module.heap().allocated_bytes().saturating_mul(32).clamp(1 << 20, MOST_FREEZING_STACK);
+        let freeze = || Ok(stacker::maybe_grow(stack, stack, || module.freeze())?);
+        let frozen = Running::during(self.path, self.runtime.limits().time, freeze);
+        let frozen = frozen.map_err(|error| super::errors::explain(convert(&error), self.path))?;
         if let Some(store) = frozen.owned_extra_value() {
             let values = store.value().unpack_frozen().and_then(FrozenDictRef::from_frozen_value);
             for (id, (_, value)) in self.kept.take().into_iter().zip(values.iter().flat_map(FrozenDictRef::iter)) {

@@ -37,7 +37,7 @@ pub(super) struct StarlarkOverride {
 impl StarlarkOverride {
     fn call(&self, draft: &DraftValue) -> Result<(), Error> {
         let function = self.runtime.kept(self.function)?;
-        Context::call(&self.runtime, "its function").run(|eval| {
+        Context::call(&self.runtime, &format!("cfg_override {}", self.label)).run(|eval| {
             let heap = eval.heap();
             let refs =
                 heap.alloc(AllocStruct(self.refs.iter().map(|(name, reference)| (name.as_str(), reference.clone()))));
@@ -62,7 +62,7 @@ impl Override<Error> for StarlarkOverride {
         NESTING.set((depth, NESTING.get().1));
         *draft = std::mem::take(&mut shared.0.lock());
         result.map_err(|error| match error.cause() {
-            Cause::Input { message, location, stack } => Cause::Input {
+            Cause::Input { message, location: location @ Some(_), stack } => Cause::Input {
                 message: format!("cfg_override {}: {message}", self.label),
                 location: *location,
                 stack: stack.clone(),

@@ -1,5 +1,7 @@
 //! The evaluations that are under way in this process.
 
+use std::cell::Cell;
+use std::panic::AssertUnwindSafe;
 use std::time::{Duration, Instant};
 
 use cfgraph_config::Name;
@@ -7,6 +9,10 @@ use parking_lot::Mutex;
 
 /// How many evaluations have started, and those that have not ended, oldest first.
 static ALL: Mutex<(usize, Vec<Running>)> = Mutex::new((0, Vec::new()));
+
+thread_local! {
+    static IS_HERE: Cell<bool> = const { Cell::new(false) };
+}
 
 /// A file or a function that is being evaluated.
 #[derive(Debug, Clone, Copy)]
@@ -22,15 +28,32 @@ pub struct Running {
 }
 
 impl Running {
-    pub(super) fn during<T>(name: Name, time: Duration, work: impl FnOnce() -> T) -> T {
+    /// Runs `work`. `starlark` panics on some values that are too large, which is a fault of the input like any other.
+    pub(crate) fn during<T>(
+        name: Name,
+        time: Duration,
+        work: impl FnOnce() -> starlark::Result<T>,
+    ) -> starlark::Result<T> {
         let number = {
             let (count, running) = &mut *ALL.lock();
             running.push(Self { name, number: *count, started: Instant::now(), time });
             std::mem::replace(count, *count + 1)
         };
-        let result = work();
+        let was_running = IS_HERE.replace(true);
+        let result = std::panic::catch_unwind(AssertUnwindSafe(work));
+        IS_HERE.set(was_running);
         ALL.lock().1.retain(|running| running.number != number);
-        result
+        result.unwrap_or_else(|panic| {
+            let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref().copied());
+            let message = message.unwrap_or("no reason given");
+            Err(anyhow::anyhow!("the evaluator gave up, most likely on a value too large for memory ({message})")
+                .into())
+        })
+    }
+
+    /// Whether this thread is evaluating, so that a panic will come back as an error.
+    pub fn is_here() -> bool {
+        IS_HERE.get()
     }
 
     /// How many evaluations have started, and those under way, oldest first. It never waits long: a thread that has
