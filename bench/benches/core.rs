@@ -38,7 +38,7 @@ fn select(criterion: &mut Criterion) {
     let configuration = Configuration::new("half", (0..8).map(|at| constraint(at, at / 4)).collect());
     let matches = Matches::new(conditions, configuration, |_| None).unwrap();
     criterion.bench_function("select of 8 keys", |bencher| {
-        bencher.iter(|| black_box(&select).choose(&matches).unwrap().value)
+        bencher.iter(|| black_box(&select).choose(&matches).unwrap().value);
     });
 }
 
@@ -86,7 +86,7 @@ fn graph(criterion: &mut Criterion) {
     }
     let source = Arc::new(source);
     criterion.bench_function("configure 10,000 targets", |bencher| {
-        bencher.iter(|| Engine::new(source.clone()).configure_all(&roots).len())
+        bencher.iter(|| Engine::new(source.clone()).configure_all(&roots).len());
     });
 }
 

@@ -241,6 +241,7 @@ pub(crate) struct Configuring {
 
 /// Targets, and how to configure them.
 #[derive(Args, Clone)]
+#[allow(clippy::struct_field_names, reason = "the fields name the arguments")]
 pub(crate) struct Patterns {
     /// Targets: `//app:main`, `//app:`, `//app/...` or an alias, each with optional `?modifiers`
     #[arg(value_name = "PATTERN", required = true)]
@@ -254,6 +255,7 @@ pub(crate) struct Patterns {
 
 /// Which attributes to print.
 #[derive(Args)]
+#[allow(clippy::struct_field_names, reason = "the fields name the flags")]
 pub(crate) struct Attributes {
     /// Print the attributes whose name matches REGEX
     #[arg(short = 'a', long, value_name = "REGEX")]

@@ -10,11 +10,14 @@ use tempfile::TempDir;
 fn git(folder: &Path, index: Option<&Path>, arguments: &[&OsStr]) -> Result<String, Error> {
     let mut command = Command::new("git");
     command.current_dir(folder).args(arguments).stdin(Stdio::null()).env("GIT_LFS_SKIP_SMUDGE", "1");
-    index.into_iter().for_each(|index| _ = command.env("GIT_INDEX_FILE", index));
+    if let Some(index) = index {
+        command.env("GIT_INDEX_FILE", index);
+    }
     let output = command.output().map_err(|error| Error::input(format!("cannot run `git`: {error}")))?;
-    match output.status.success() {
-        true => Ok(String::from_utf8_lossy(&output.stdout).trim_end_matches('\n').to_owned()),
-        false => Err(Error::input(format!("git failed: {}", String::from_utf8_lossy(&output.stderr).trim()))),
+    if output.status.success() {
+        Ok(String::from_utf8_lossy(&output.stdout).trim_end_matches('\n').to_owned())
+    } else {
+        Err(Error::input(format!("git failed: {}", String::from_utf8_lossy(&output.stderr).trim())))
     }
 }
 

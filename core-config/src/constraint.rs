@@ -95,12 +95,14 @@ impl Constraints {
 
     /// What differs in `after`, sorted by setting.
     pub fn changes_to(&self, after: &Self) -> Vec<Change> {
-        let mut settings: Vec<Label> = self.iter().chain(after.iter()).map(|known| known.setting.label).collect();
-        settings.sort_unstable();
-        settings.dedup();
-        let value = |side: &Self, setting| side.get(setting).map(|constraint| constraint.value);
-        let change = |setting| Change { setting, before: value(self, setting), after: value(after, setting) };
-        settings.into_iter().map(change).filter(|change| change.before != change.after).collect()
+        let mut sides = [self, after].map(|side| side.iter().peekable());
+        let next = || {
+            let setting = sides.iter_mut().filter_map(|side| Some(side.peek()?.setting.label)).min()?;
+            let [before, after] =
+                sides.each_mut().map(|side| side.next_if(|next| next.setting.label == setting).map(|next| next.value));
+            Some(Change { setting, before, after })
+        };
+        std::iter::from_fn(next).filter(|change| change.before != change.after).collect()
     }
 }
 

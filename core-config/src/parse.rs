@@ -205,7 +205,7 @@ fn with_subtargets(package: Package, text: &str) -> Parsed<ProvidersLabel> {
 }
 
 /// Parses text that must name its cell.
-fn absolute<T>(text: &str, parse: impl Fn(&Scope<'_>, &str) -> Parsed<T>) -> Result<T, LabelError> {
+fn absolute<T>(text: &str, parse: impl Fn(&Scope<'static>, &str) -> Parsed<T>) -> Result<T, LabelError> {
     let parsed = match split_cell(text) {
         Some((cell, _)) if !cell.trim_start_matches('@').is_empty() => {
             parse(&Scope::new(Package::new(Cell::new(cell), "")), text)
@@ -218,7 +218,7 @@ fn absolute<T>(text: &str, parse: impl Fn(&Scope<'_>, &str) -> Parsed<T>) -> Res
 impl FromStr for ProvidersLabel {
     type Err = LabelError;
     fn from_str(text: &str) -> Result<Self, LabelError> {
-        absolute(text, |scope, text| scope.parse_label(text))
+        absolute(text, Scope::parse_label)
     }
 }
 
@@ -236,7 +236,7 @@ impl FromStr for Label {
 impl FromStr for Pattern {
     type Err = LabelError;
     fn from_str(text: &str) -> Result<Self, LabelError> {
-        absolute(text, |scope, text| scope.parse_pattern(text))
+        absolute(text, Scope::parse_pattern)
     }
 }
 

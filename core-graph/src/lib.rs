@@ -6,6 +6,7 @@ mod error;
 mod incompatible;
 mod memory;
 mod node;
+mod package;
 mod pool;
 mod request;
 mod rule;
@@ -20,12 +21,13 @@ pub use error::{Cause, Error, Frame};
 pub use incompatible::{Incompatible, Objection, Unsuitable};
 pub use memory::MemorySource;
 pub use node::{Edge, EdgeKind, Node, NodeId, Resolved};
+pub use package::{PackageInfo, Visibility};
 pub use request::{ModifierArg, PlatformOrigin, Request, Root, Start};
 pub use rule::{Attribute, Incoming, Rule, RuleKind, RuleSpec};
 pub use source::{
     Analysis, Constructor, ConstructorInput, DynTransition, Plan, Providers, Registration, Source, TransitionAttributes,
 };
-pub use target::{PackageInfo, Target, TargetBuilder, Visibility};
+pub use target::{Target, TargetBuilder};
 pub use trail::Hop;
 pub use value::{Attr, Link, Part, Pending, Role, SourcePath, Value};
 

@@ -191,6 +191,7 @@ impl<'e> Node<'e> {
     }
 
     /// The node after any incoming transition.
+    #[must_use]
     pub fn actual(self) -> Node<'e> {
         self.forwards_to().unwrap_or(self)
     }

@@ -67,23 +67,20 @@ pub struct Resolver {
 impl Resolver {
     /// Applies a required modifier. It overrides earlier required ones, and nothing else can override it.
     pub fn require(&mut self, modifier: ProvidersLabel, constraints: &Constraints) {
-        let before = self.draft.current.clone();
         self.draft.required.extend(constraints.iter());
-        self.draft.current.extend(constraints.iter());
-        self.record(Origin { layer: Layer::Required, modifier, location: None }, &before);
+        let replaced: Constraints =
+            constraints.iter().filter_map(|constraint| self.draft.current.insert(constraint)).collect();
+        let origin = Origin { layer: Layer::Required, modifier, location: None };
+        self.steps.push(Step { origin, changes: replaced.changes_to(constraints), blocked: Vec::new() });
     }
 
     /// Applies a modifier of a later layer.
     pub fn apply<E>(&mut self, origin: Origin, modifier: &Modifier<E>) -> Result<(), E> {
         let before = self.draft.current.clone();
         self.draft.apply(modifier)?;
-        self.record(origin, &before);
-        Ok(())
-    }
-
-    fn record(&mut self, origin: Origin, before: &Constraints) {
         let blocked = std::mem::take(&mut self.draft.blocked);
         self.steps.push(Step { origin, changes: before.changes_to(&self.draft.current), blocked });
+        Ok(())
     }
 
     /// The resulting constraints, and the trace.

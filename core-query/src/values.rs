@@ -43,7 +43,8 @@ impl Graph<'_> {
             .collect()
     }
 
-    /// The values that the packages loaded so far declare, and those in `also`, by setting.
+    /// The values that the packages loaded so far declare, and those in `also`, by setting. A condition can make up a
+    /// value that no target provides, as `prelude//:none` does; nothing can be given such a value, so it is left out.
     pub(crate) fn domains(self, also: impl IntoIterator<Item = Constraint>) -> BTreeMap<Label, Domain> {
         let labels = self
             .workspace
@@ -56,6 +57,10 @@ impl Graph<'_> {
         let providers = labels.filter(declares).filter_map(|label| self.engine.providers(label.into()).ok());
         let declared = providers
             .flat_map(|own| own.value.into_iter().chain(own.subtargets.iter().filter_map(|(_, inner)| inner.value)));
+        let is_provided = |constraint: &Constraint| {
+            self.engine.providers(constraint.value).is_ok_and(|own| own.value == Some(*constraint))
+        };
+        let also = also.into_iter().filter(is_provided);
         let mut domains = BTreeMap::new();
         for Constraint { setting, value } in declared.chain(also) {
             domains.entry(setting.label).or_insert(Domain { setting, values: Vec::new() }).values.push(value);

@@ -27,6 +27,11 @@ def _constraint(ctx: AnalysisContext) -> list[Provider]:
     values = {name: _value_providers(setting, own.with_sub_target(name)) for name in ctx.attrs.values}
     return [DefaultInfo(sub_targets = {"default": values[ctx.attrs.default]} | values), setting]
 
+def _unsatisfiable(ctx: AnalysisContext) -> list[Provider]:
+    # No target provides this value, so no platform or modifier can have it.
+    own = ctx.label.raw_target()
+    return [DefaultInfo(), _only(ConstraintValueInfo(setting = ConstraintSettingInfo(label = own), label = own))]
+
 def _listed_values(ctx: AnalysisContext) -> list[ConfigurationInfo]:
     return [_only(dep[ConstraintValueInfo]) for dep in ctx.attrs.constraint_values]
 
@@ -84,6 +89,7 @@ config_setting = _define(
     constraint_values = _providing(ConfigurationInfo),
     values = attrs.dict(attrs.string(), attrs.string(), default = {}),
 )
+unsatisfiable = _define(_unsatisfiable)
 configuration_alias = _define(lambda ctx: ctx.attrs.actual.providers, actual = attrs.dep())
 platform = _define(_platform, constraint_values = _providing(ConstraintValueInfo), deps = _providing(PlatformInfo))
 execution_platform = _define(_execution_platform, platform = attrs.dep(providers = [PlatformInfo]), **_EXECUTOR_OPTIONS)

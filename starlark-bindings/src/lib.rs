@@ -2,12 +2,15 @@
 
 mod coerce;
 mod disk;
+#[allow(clippy::unnecessary_wraps, reason = "`starlark_module` fixes the signatures")]
 mod globals;
 mod load;
 mod options;
 mod project;
 mod run;
 #[allow(unsafe_code, reason = "the derives of `starlark` implement unsafe traits")]
+#[allow(clippy::unnecessary_wraps, clippy::too_many_arguments, reason = "`starlark_module` fixes the signatures")]
+#[allow(clippy::elidable_lifetime_names, reason = "`starlark_value` needs the lifetime to be named")]
 mod values;
 
 pub use disk::buckconfig::{Buckconfig, ConfigValue};

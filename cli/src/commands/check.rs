@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use annotate_snippets::Level;
 use cfgraph_query::check::{Checked, Finding, Options, Severity};
 use cfgraph_starlark::Project;
+use gazebo::prelude::SliceExt;
 
 use crate::Outcome;
 use crate::args::Patterns;
@@ -56,7 +57,7 @@ impl Args {
 
 pub(crate) fn run(session: &Session<'_>, args: &Args) -> Outcome {
     let (project, graph) = (session.project, session.graph());
-    let labels = |texts: &[String]| texts.iter().map(|text| project.label(text)).collect::<Result<Vec<_>, _>>();
+    let labels = |texts: &[String]| texts.try_map(|text| project.label(text));
     let mut options = Options::default();
     (options.vary, options.platforms) = (labels(&args.vary)?, labels(&args.platforms)?);
     (options.allow_unset, options.bound, options.samples) = (args.allow_unset, args.bound, args.samples);

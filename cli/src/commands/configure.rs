@@ -39,9 +39,10 @@ pub(crate) fn run(session: &Session<'_>, args: &Args) -> Outcome {
         session.settle(args.targets.keep_going, first, || selections.iter().flat_map(Selection::faults).collect())?;
     let roots = selections.iter().flat_map(Selection::nodes);
     // A forward node only leads to the node that does the work.
-    let nodes: Vec<Node<'_>> = match args.deps {
-        true => closure(roots).into_iter().filter(|node| node.forwards_to().is_none()).collect(),
-        false => roots.map(Node::actual).collect(),
+    let nodes: Vec<Node<'_>> = if args.deps {
+        closure(roots).into_iter().filter(|node| node.forwards_to().is_none()).collect()
+    } else {
+        roots.map(Node::actual).collect()
     };
     let skipped = || selections.iter().flat_map(Selection::skipped);
     if args.json {

@@ -23,9 +23,10 @@ pub(crate) struct Args {
 pub(crate) fn run(session: &Session<'_>, args: &Args) -> Outcome {
     let (selection, status) = session.select(&args.targets)?;
     let duplicates = selection.duplicates();
-    match args.json {
-        true => session.print_json(&duplicates)?,
-        false => session.print_text(&text(&duplicates, Fold { all: args.all }))?,
+    if args.json {
+        session.print_json(&duplicates)?;
+    } else {
+        session.print_text(&text(&duplicates, Fold { all: args.all }))?;
     }
     Ok(status)
 }

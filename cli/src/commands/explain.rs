@@ -63,9 +63,10 @@ pub(crate) fn run(session: &Session<'_>, args: &Args) -> Outcome {
     }
     let mut explained = graph.explain(&root)?;
     explained.selects.retain(|select| args.attr.is_empty() || args.attr.iter().any(|name| **name == *select.attribute));
-    match args.json {
-        true => session.print_json(&explained)?,
-        false => session.print_text(&explanation::target(&explained, fold, !args.attr.is_empty()))?,
+    if args.json {
+        session.print_json(&explained)?;
+    } else {
+        session.print_text(&explanation::target(&explained, fold, !args.attr.is_empty()))?;
     }
     Ok(Status::Success)
 }
@@ -80,11 +81,12 @@ fn reached(session: &Session<'_>, args: &Args, subject: &Subject, request: &cfgr
         let advice = "pass the same --target-platforms, modifiers and -c as the build did; a content-based path holds no configuration hash";
         Err(Error::input(format!("nothing below {from} is {}\n{advice}", args.subject)))?;
     }
-    match args.json {
-        true => session.print_json(
+    if args.json {
+        session.print_json(
             &json!({"target": subject.target, "hash": subject.hash, "from": args.from, "instances": instances}),
-        )?,
-        false => session.print_text(&explanation::instances(subject, &from, &instances, Fold { all: args.all }))?,
+        )?;
+    } else {
+        session.print_text(&explanation::instances(subject, &from, &instances, Fold { all: args.all }))?;
     }
     Ok(status)
 }

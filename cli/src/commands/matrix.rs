@@ -3,6 +3,7 @@
 use cfgraph_query::explain::Status as Cell;
 use cfgraph_query::group_faults;
 use cfgraph_query::matrix::Matrix;
+use gazebo::prelude::SliceExt;
 use indexmap::IndexMap;
 
 use crate::Outcome;
@@ -33,7 +34,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(session: &Session<'_>, args: &Args) -> Outcome {
-    let vary = args.vary.iter().map(|setting| session.project.label(setting)).collect::<Result<Vec<_>, _>>()?;
+    let vary = args.vary.try_map(|setting| session.project.label(setting))?;
     let requests = session.requests(&args.targets.configuring, &args.platforms)?;
     let mut matrix = session.graph().matrix(&args.targets.patterns, &requests, &vary)?;
     let first = matrix.errors.first().cloned().map_or(Ok(()), Err);
@@ -41,9 +42,10 @@ pub(crate) fn run(session: &Session<'_>, args: &Args) -> Outcome {
         group_faults(matrix.errors.iter().map(|error| (None, error.clone())))
     })?;
     matrix.configurations.iter_mut().for_each(|column| column.flags.extend(session.global.config_words()));
-    match args.json {
-        true => session.print_json(&matrix)?,
-        false => session.print_text(&text(&matrix, args.all || matrix.rows.len() <= MOST_ROWS))?,
+    if args.json {
+        session.print_json(&matrix)?;
+    } else {
+        session.print_text(&text(&matrix, args.all || matrix.rows.len() <= MOST_ROWS))?;
     }
     Ok(status)
 }

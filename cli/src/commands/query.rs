@@ -6,6 +6,7 @@ use std::hash::Hash;
 use cfgraph_config::{Configuration, Label};
 use cfgraph_graph::{EdgeKind, Error, Node};
 use cfgraph_query::{Answer, FieldFilter, Fields, Query, Report};
+use gazebo::prelude::VecExt;
 use indexmap::{IndexMap, IndexSet};
 use serde_json::Value as Json;
 
@@ -189,7 +190,7 @@ pub(crate) fn configured(session: &Session<'_>, args: &Args) -> Outcome {
 pub(crate) fn unconfigured(session: &Session<'_>, args: &Args) -> Outcome {
     let (graph, filter) = (session.graph(), args.attributes.filter()?);
     let run = |(argument, query)| Ok((argument, graph.uquery(&query)?));
-    let reports = args.queries(session)?.into_iter().map(run).collect::<Result<Vec<_>, Error>>()?;
+    let reports = args.queries(session)?.into_try_map::<_, Error, _>(run)?;
     session.end_phase("load");
     let status = settle(session, args, &reports)?;
     print(session, args.format(), filter.as_ref(), &Targets(graph), &reports)?;

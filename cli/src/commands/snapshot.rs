@@ -132,11 +132,12 @@ fn write_atomically(path: &Path, shown: &Path, text: &str) -> Result<(), Error> 
 
 fn store(session: &Session<'_>, snapshot: &Snapshot, path: &Path, shown: &Path) -> Outcome {
     write_atomically(path, shown, &snapshot.to_string())?;
-    match session.json {
-        true => session.print_json(
+    if session.json {
+        session.print_json(
             &json!({"file": shown.to_string_lossy(), "format": Snapshot::FORMAT, "nodes": snapshot.node_count()}),
-        )?,
-        false => session.tell(&format!("wrote {} to {}\n", count(snapshot.node_count(), "node"), shown.display())),
+        )?;
+    } else {
+        session.tell(&format!("wrote {} to {}\n", count(snapshot.node_count(), "node"), shown.display()));
     }
     Ok(Status::Success)
 }

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use cfgraph_config::{Label, Package};
 use cfgraph_graph::{Cause, Error, Node, Request};
 use cfgraph_query::{FieldFilter, group_faults};
+use gazebo::prelude::SliceExt;
 use indexmap::IndexSet;
 use serde_json::{Value as Json, json};
 
@@ -91,9 +92,10 @@ fn write_entries<T: Sync>(
 ) -> io::Result<()> {
     let all: Vec<Result<&T, Json>> = error_entries(errors).map(Err).chain(items.iter().map(Ok)).collect();
     let entry = |item: &Result<&T, Json>| item.clone().map_or_else(|error| error, &entry);
-    match lines {
-        true => render::write_each(out, &all, |_, item, mut text| say!(text, "{}", entry(item))),
-        false => render::write_json(out, ('[', ']'), &all, |item| (None, entry(item))),
+    if lines {
+        render::write_each(out, &all, |_, item, mut text| say!(text, "{}", entry(item)))
+    } else {
+        render::write_json(out, ('[', ']'), &all, |item| (None, entry(item)))
     }
 }
 
@@ -146,7 +148,7 @@ pub(crate) fn unconfigured(session: &Session<'_>, args: &Args) -> Outcome {
     })?;
     if args.resolve_alias {
         let entry = |alias: &String| session.project.label(alias).map(|label| (alias.clone(), label.target()));
-        let entries = targets.patterns.iter().map(entry).collect::<Result<Vec<_>, _>>()?;
+        let entries = targets.patterns.try_map(entry)?;
         let entry = |(alias, label): &(String, Label)| json!({"alias": alias, "buck.package": label.package(), "name": label.name()});
         return args.print(session, |out| match filter {
             Some(_) => write_entries(out, &[], &entries, args.json_lines, entry),
@@ -181,7 +183,7 @@ pub(super) fn analyze<'e>(session: &Session<'e>, targets: &Patterns) -> Result<(
     for (entry, node) in selection.entries.iter().filter_map(|entry| Some((entry, entry.outcome.node()?))) {
         match session.project.analyze(node, entry.literal) {
             Ok(result) => {
-                analyses.push(Analysis { label: entry.literal.unwrap_or(entry.root.label.into()), node, result })
+                analyses.push(Analysis { label: entry.literal.unwrap_or(entry.root.label.into()), node, result });
             }
             Err(error) => errors.push((Some(entry.root.label), error)),
         }
@@ -208,9 +210,12 @@ fn outputs(session: &Session<'_>, args: &Args, absolute: bool) -> Outcome {
                 Json::from_iter(analyses.iter().map(|analysis| (analysis.label.to_string(), path(analysis))))
             );
         }
-        analyses.iter().try_for_each(|analysis| match args.show_simple_output || args.show_full_simple_output {
-            true => writeln!(out, "{}", path(analysis)),
-            false => writeln!(out, "{} {}", analysis.label, path(analysis)),
+        analyses.iter().try_for_each(|analysis| {
+            if args.show_simple_output || args.show_full_simple_output {
+                writeln!(out, "{}", path(analysis))
+            } else {
+                writeln!(out, "{} {}", analysis.label, path(analysis))
+            }
         })
     })
 }

@@ -60,12 +60,14 @@ pub(crate) fn chain(hops: &[Hop], indent: &str) -> String {
 pub(crate) fn context(error: &Error) -> String {
     let mut text = String::new();
     if let Cause::Input { stack, .. } = error.cause() {
-        stack.iter().for_each(|frame| say!(text, "  {} {}", frame.what, frame.location));
+        for frame in stack {
+            say!(text, "  {} {}", frame.what, frame.location);
+        }
     }
     match error.chain().collect::<Vec<_>>()[..] {
         [] => {}
         [only] => say!(text, "  in {only}"),
-        ref hops => text += &format!("  dependency chain:\n{}", chain(hops, "    ")),
+        ref hops => text.extend(["  dependency chain:\n", &chain(hops, "    ")]),
     }
     printable(&text).into_owned()
 }

@@ -123,7 +123,9 @@ impl Outline {
         for entry in shown {
             say!(text, "{indent}{}", entry.title);
             let (lines, rest) = self.fold.split(&entry.lines, 4, &format!("{indent}    "));
-            lines.iter().for_each(|line| say!(text, "{}{line}", indent.repeat(2)));
+            for line in lines {
+                say!(text, "{}{line}", indent.repeat(2));
+            }
             text += &rest;
         }
         text + &rest
@@ -171,7 +173,8 @@ pub(crate) fn markdown(diff: &Diff, fold: Fold) -> String {
         count(sections.iter().map(|(_, entries)| entries.len()).sum(), "change")
     );
     for (title, entries) in sections {
-        text += &format!("\n**{title}** ({})\n\n{}", entries.len(), fenced(&outline.body(&entries, "")));
+        say!(text, "\n**{title}** ({})\n", entries.len());
+        text += &fenced(&outline.body(&entries, ""));
     }
     text
 }

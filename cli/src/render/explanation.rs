@@ -143,17 +143,16 @@ pub(crate) fn target(explained: &Explanation, fold: Fold, narrowed: bool) -> Str
             diagnostic::chain(&Vec::from_iter(incompatible.chain()), "  "),
             incompatible.unmet()
         );
-        match &explained.fix {
-            Some(fix) => {
-                let modifiers =
-                    shell_words(fix.modifiers.iter().flat_map(|modifier| ["-m".to_owned(), modifier.to_string()]));
-                say!(
-                    text,
-                    "  {} change that makes it compatible: {modifiers}",
-                    if fix.is_smallest { "the smallest" } else { "a" }
-                );
-            }
-            None => say!(text, "  no change of modifiers was found that makes it compatible"),
+        if let Some(fix) = &explained.fix {
+            let modifiers =
+                shell_words(fix.modifiers.iter().flat_map(|modifier| ["-m".to_owned(), modifier.to_string()]));
+            say!(
+                text,
+                "  {} change that makes it compatible: {modifiers}",
+                if fix.is_smallest { "the smallest" } else { "a" }
+            );
+        } else {
+            say!(text, "  no change of modifiers was found that makes it compatible");
         }
     }
     if let Some(error) = &explained.error {
@@ -186,7 +185,9 @@ fn path(steps: &[PathStep], fold: Fold) -> String {
             Some(edge) => format!("  -> {through}{}  [{edge}]\n", step.target),
         };
         let (shown, rest) = fold.split(&step.changes, 4, "       ");
-        shown.iter().for_each(|change| say!(line, "       {change}"));
+        for change in shown {
+            say!(line, "       {change}");
+        }
         lines.push(line + &rest);
     }
     if !fold.all && lines.len() > 7 {
@@ -218,29 +219,25 @@ pub(crate) fn instances(subject: &Subject, from: &str, instances: &[Instance], f
                 .collect();
             let (shown, rest) = fold.split(&rows, 20, "  ");
             text += &(table(shown, "  ") + &rest);
-            match subject.target {
-                Some(target) => say!(text, "\n{target} gets it below {from} like this:"),
-                None => say!(
-                    text,
-                    "\nit is the configuration of {} below {from}; the nearest:",
-                    count(instance.count, "node")
-                ),
+            if let Some(target) = subject.target {
+                say!(text, "\n{target} gets it below {from} like this:");
+            } else {
+                say!(text, "\nit is the configuration of {} below {from}; the nearest:", count(instance.count, "node"));
             }
         }
         text += &path(&instance.path, fold);
-        match &instance.reproduce {
-            Some(found) => {
-                let command = shell_words(
-                    ["cfgraph".to_owned(), "explain".to_owned(), node.label.to_string()].iter().chain(&found.flags),
-                );
-                say!(
-                    text,
-                    "  {}: {}",
-                    if found.same_hash { "reproduce" } else { "same constraints, another hash" },
-                    fold.clip(&command, 400)
-                );
-            }
-            None => say!(text, "  no flags give it this configuration at the top level"),
+        if let Some(found) = &instance.reproduce {
+            let command = shell_words(
+                ["cfgraph".to_owned(), "explain".to_owned(), node.label.to_string()].iter().chain(&found.flags),
+            );
+            say!(
+                text,
+                "  {}: {}",
+                if found.same_hash { "reproduce" } else { "same constraints, another hash" },
+                fold.clip(&command, 400)
+            );
+        } else {
+            say!(text, "  no flags give it this configuration at the top level");
         }
     }
     let others: Vec<_> = nodes[detailed.len()..].iter().chain(&forwards).collect();

@@ -32,8 +32,12 @@ fn uri(path: &str) -> String {
 fn result(finding: &Finding) -> Json {
     let mut message = finding.target.map_or(finding.message.clone(), |target| format!("{target}: {}", finding.message));
     if finding.severity == Severity::Error && !finding.reproduce.is_empty() {
-        message +=
-            &format!("\nwhen: {}\nreproduce: cfgraph {}", trigger(finding), super::shell_words(&finding.reproduce));
+        message.extend([
+            "\nwhen: ",
+            &trigger(finding),
+            "\nreproduce: cfgraph ",
+            &super::shell_words(&finding.reproduce),
+        ]);
     }
     let location = finding.location.map(|location| json!({"physicalLocation": {"artifactLocation": {"uri": uri(&location.file)}, "region": {"startLine": location.line}}}));
     json!({

@@ -293,7 +293,7 @@ impl<'e> Run<'e> {
                 return Some(node);
             }
             Err(Stop::Incompatible(incompatible)) => {
-                _ = gathered.incompatible.get_or_insert_with(|| incompatible.clone())
+                _ = gathered.incompatible.get_or_insert_with(|| incompatible.clone());
             }
             Err(Stop::Failed(failure)) => gathered.fail(failure.first.clone(), Some(id)),
         }

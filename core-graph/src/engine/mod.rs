@@ -120,6 +120,9 @@ impl From<Incompatible> for Stop {
     }
 }
 
+/// The result of a computation for each of its inputs.
+type Memo<K, V, E = Error> = Table<(K, Result<V, E>)>;
+
 /// How much an engine has computed.
 #[derive(Debug, Clone, Copy, serde::Serialize)]
 #[non_exhaustive]
@@ -141,15 +144,15 @@ pub struct Engine {
     source: Arc<dyn Source>,
     max_configurations: usize,
     nodes: Nodes,
-    analyses: Table<(ConfiguredLabel, Result<Providers, Error>)>,
-    matches: Table<((Interned<Keys>, Configuration, Cell), Result<Pooled<Matches>, Error>)>,
-    functions: Table<(TransitionRef, Result<Arc<DynTransition>, Error>)>,
+    analyses: Memo<ConfiguredLabel, Providers>,
+    matches: Memo<(Interned<Keys>, Configuration, Cell), Pooled<Matches>>,
+    functions: Memo<TransitionRef, Arc<DynTransition>>,
     transitions: Table<(transition::Input, OnceLock<Result<transition::Results, Error>>)>,
     registry: OnceLock<Result<Option<Registry>, Error>>,
-    choices: Table<(exec::Needs, Result<Pooled<Choice<Unsuitable>>, Stop>)>,
-    fits: Table<(ConfiguredLabel, Result<Option<Unsuitable>, Stop>)>,
-    layered: Table<(top::Layers, Result<top::Layered, Error>)>,
-    constructed: Table<(ConstructorInput, Result<Configuration, Error>)>,
+    choices: Memo<exec::Needs, Pooled<Choice<Unsuitable>>, Stop>,
+    fits: Memo<ConfiguredLabel, Option<Unsuitable>, Stop>,
+    layered: Memo<top::Layers, top::Layered>,
+    constructed: Memo<ConstructorInput, Configuration>,
     /// The choices that need no search.
     given: Table<(Executor, Pooled<Choice<Unsuitable>>)>,
     pub(crate) match_pool: Pool<Matches>,

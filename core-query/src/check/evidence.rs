@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use cfgraph_config::{Label, ProvidersLabel};
+use cfgraph_config::{Constraints, Label, ProvidersLabel};
 use cfgraph_graph::{Engine, Error, Outcome, Request, Root};
 use indexmap::IndexSet;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::key::Key;
 use super::predict::BUDGET;
@@ -44,6 +44,8 @@ pub(super) struct Evidence<'a> {
     pub graph: Graph<'a>,
     pub roots: &'a [Root],
     pub space: Space,
+    /// The settings that the graph tests and that do not vary.
+    pub fixed: FxHashSet<Label>,
     pub standings: Vec<Standing>,
     pub warnings: Vec<Finding>,
     /// The point nearest to the usual configuration.
@@ -56,13 +58,19 @@ pub(super) struct Evidence<'a> {
 }
 
 impl<'a> Evidence<'a> {
-    pub fn new(graph: Graph<'a>, roots: &'a [Root], space: Space) -> Self {
-        let usual = roots.iter().find_map(|root| graph.engine.start(root).ok()?.configuration.constraints().ok());
+    pub fn new(
+        graph: Graph<'a>,
+        roots: &'a [Root],
+        space: Space,
+        fixed: FxHashSet<Label>,
+        usual: Option<&Constraints>,
+    ) -> Self {
         Self {
             usual: space.nearest(&usual.cloned().unwrap_or_default()),
             graph,
             roots,
             space,
+            fixed,
             standings: vec![Standing::default(); roots.len()],
             warnings: Vec::new(),
             witnesses: BTreeMap::new(),
@@ -291,7 +299,7 @@ impl<'a> Evidence<'a> {
             unset: trigger.iter().filter(|(_, value)| value.is_none()).map(|&(setting, _)| setting).collect(),
             is_general,
             reproduce,
-            ..Finding::error(key.target, witness.error)
+            ..Finding::error(witness.error.culprit().map(|hop| hop.target).or(Some(label)), witness.error)
         }
     }
 

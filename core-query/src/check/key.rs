@@ -25,7 +25,11 @@ impl Key {
             | Cause::MissingTarget { .. }
             | Cause::MissingSubtarget { .. }
             | Cause::NotVisible { .. }) => cause.to_string(),
-            Cause::Input { location: Some(location), .. } => location.to_string(),
+            // A file that fails is one finding, however many targets run into it.
+            Cause::Input { location: Some(location), stack, .. } => {
+                let detail = format!("{location} {}", stack.last().map_or(*location, |frame| frame.location));
+                return Self { target: None, kind: error.cause().kind(), detail };
+            }
             _ => String::new(),
         };
         Self { target: error.culprit().map(|hop| hop.target).or(user), kind: error.cause().kind(), detail }

@@ -23,14 +23,16 @@ struct Decision {
     reads_buckconfig: bool,
 }
 
+/// A select's cell, and each of its keys with a number that is the same for equal values.
+type Shape = (Cell, Vec<(Option<ProvidersLabel>, usize)>);
+
 /// Turns conditions and selects into sets.
 pub(super) struct Conditions<'a> {
     pub engine: &'a Engine,
     pub space: &'a mut Space,
     /// The values of the settings that do not vary.
     base: &'a Constraints,
-    /// By the cell, and by each key with the position of the first branch that has the same value.
-    decisions: FxHashMap<(Cell, Vec<(Option<ProvidersLabel>, usize)>), Rc<Decision>>,
+    decisions: FxHashMap<Shape, Rc<Decision>>,
 }
 
 impl<'a> Conditions<'a> {
@@ -318,7 +320,7 @@ impl Conditions<'_> {
                 match leaf {
                     Attr::Link(Pending::Dep(dep)) => local.deps.push((*dep, guard)),
                     Attr::Label(key, _) if &*attribute.name == "exec_compatible_with" => {
-                        local.exec_compatible_with.push((*key, guard))
+                        local.exec_compatible_with.push((*key, guard));
                     }
                     _ => {}
                 }

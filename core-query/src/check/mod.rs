@@ -16,11 +16,13 @@ use std::fmt;
 
 use cfgraph_config::{Label, Location, ProvidersLabel};
 use cfgraph_graph::{Error, Request, Root};
+use indexmap::IndexSet;
 use serde::Serialize;
 
 use self::evidence::Evidence;
 use self::space::Space;
 use crate::Graph;
+use crate::values::Domain;
 
 /// Which configurations to check.
 #[derive(Debug, Clone)]
@@ -162,7 +164,8 @@ impl Graph<'_> {
         options.platforms.iter().try_for_each(|&platform| self.engine.platform(platform).map(drop))?;
         let tested = self.tested_by(self.possible_closure(roots.iter().map(|root| root.label).collect()).0);
         // The usual platforms may lie in packages that declare more values.
-        roots.iter().for_each(|root| _ = self.engine.start(root));
+        let usual: IndexSet<_> =
+            roots.iter().filter_map(|root| self.engine.start(root).ok()?.configuration.constraints().ok()).collect();
         let domains = if options.vary.is_empty() {
             // Settings that are tested together stay near each other, which keeps the diagram small.
             let mut all = self.domains(tested.iter().copied());
@@ -170,8 +173,19 @@ impl Graph<'_> {
         } else {
             self.named_domains(&options.vary, &tested)?
         };
-        let mut evidence =
-            Evidence::new(self, roots, Space::new(domains, options.allow_unset || !options.platforms.is_empty()));
+        // A setting with one value is a marker. Without "unset" the configurations that lack it would go unchecked.
+        let may_be_unset = |domain: &Domain| {
+            let is_marker =
+                domain.values.len() == 1 && usual.iter().any(|usual| usual.get(domain.setting.label).is_none());
+            is_marker || options.allow_unset || !options.platforms.is_empty()
+        };
+        let space = Space::new(domains, may_be_unset);
+        let fixed = tested
+            .iter()
+            .map(|constraint| constraint.setting.label)
+            .filter(|&setting| !space.varies(setting))
+            .collect();
+        let mut evidence = Evidence::new(self, roots, space, fixed, usual.first().copied());
         if options.platforms.is_empty() {
             evidence.predict(options);
             evidence.sample(options);

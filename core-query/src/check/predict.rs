@@ -59,11 +59,12 @@ impl Evidence<'_> {
                 RuleKind::Toolchain => Item::Lone(root.label),
             };
             self.standings[at].opaque = self.opaque_start(root);
-            let base = if options.vary.is_empty() {
-                Constraints::default()
-            } else {
-                start.configuration.constraints_or_none().clone()
-            };
+            let base = start
+                .configuration
+                .constraints_or_none()
+                .iter()
+                .filter(|set| self.fixed.contains(&set.setting.label))
+                .collect();
             groups.entry(base).or_default().push((at, item));
         }
         let Ok(registry) = engine.registry() else { return Vec::new() };
@@ -137,7 +138,9 @@ fn trace(
         for (set, (_, key)) in sets.into_iter().zip(&summary.faults) {
             let Some(cube) = space.spend(BUDGET, |space| space.smallest_cube(set, None)).0 else { continue };
             let mut point = usual.clone();
-            cube.into_iter().for_each(|(level, value)| point[level] = value);
+            for (level, value) in cube {
+                point[level] = value;
+            }
             let user = |item: &Item| {
                 users.get(item)?.iter().find(|&&(_, set)| space.contains(set, &point)).map(|&(user, _)| user)
             };

@@ -65,10 +65,10 @@ pub(super) struct Space {
 }
 
 impl Space {
-    pub fn new(domains: Vec<Domain>, allow_unset: bool) -> Self {
+    pub fn new(domains: Vec<Domain>, may_be_unset: impl Fn(&Domain) -> bool) -> Self {
         let dimension = |domain: Domain| Dimension {
             setting: domain.setting,
-            values: domain.values.into_iter().map(Some).chain(allow_unset.then_some(None)).collect(),
+            values: domain.values.iter().copied().map(Some).chain(may_be_unset(&domain).then_some(None)).collect(),
         };
         Self {
             positions: domains.iter().map(|domain| domain.setting.label).zip(0..).collect(),
@@ -103,6 +103,10 @@ impl Space {
     /// How many configurations there are, unless that passes `u128`.
     pub fn size(&self) -> Option<u128> {
         self.dimensions.iter().try_fold(1_u128, |size, dimension| size.checked_mul(dimension.values.len() as u128))
+    }
+
+    pub fn varies(&self, setting: Label) -> bool {
+        self.positions.contains_key(&setting)
     }
 
     fn level(&self, set: Set) -> usize {
@@ -262,7 +266,7 @@ mod tests {
         let on = |at| Constraint::new(label(&format!("s{at}")), label(&format!("on{at}")));
         let domain =
             |at| Domain { setting: on(at).setting, values: vec![on(at).value, label(&format!("off{at}")).into()] };
-        let mut space = Space::new((0..count).map(domain).collect(), false);
+        let mut space = Space::new((0..count).map(domain).collect(), |_| false);
         let sets = (0..count).map(|at| space.holding(on(at)).unwrap()).collect();
         (space, sets)
     }

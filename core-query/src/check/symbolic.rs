@@ -155,7 +155,7 @@ impl<'a> Symbolic<'a> {
             for dep in target.possible_deps() {
                 match dep.kind() {
                     DepKind::Platform(platform) if engine.platform(platform).is_err() => {
-                        local.fail(self.conditions.space, Set::ALL, || None)
+                        local.fail(self.conditions.space, Set::ALL, || None);
                     }
                     DepKind::Transition(_) | DepKind::Split(_) => opaque = Some(Opaque::Transition),
                     DepKind::Plugin(_) => opaque = opaque.or(Some(Opaque::Plugin)),
@@ -174,12 +174,12 @@ impl<'a> Symbolic<'a> {
                 _ if guard == Set::EMPTY => {}
                 // A transition is taken as changing nothing, which is enough to guide the sampling.
                 (DepKind::Target | DepKind::Transition(_) | DepKind::Split(_), _) => {
-                    pending.push((Item::Node(label), guard))
+                    pending.push((Item::Node(label), guard));
                 }
                 (DepKind::Exec(_), _) if self.registry.is_none() => pending.push((Item::Node(label), guard)),
                 (DepKind::Toolchain(_), Item::Fit(_, platform)) => pending.push((Item::Fit(label, platform), guard)),
                 (DepKind::Toolchain(_), Item::Toolchain(_, platform)) => {
-                    pending.push((Item::Toolchain(label, platform), guard))
+                    pending.push((Item::Toolchain(label, platform), guard));
                 }
                 (DepKind::Toolchain(_), _) => {
                     let items = self.platforms().into_iter().flat_map(|platform| {
@@ -360,7 +360,7 @@ impl<'a> Symbolic<'a> {
                     _ if guard == Set::EMPTY => {}
                     None => self.link(frame, deps, Item::Node(tool), guard, true),
                     Some(platform) if is_placeholder => {
-                        self.link_fixed(Some(user), deps, Ok(ConfiguredLabel::new(tool, platform)), guard)
+                        self.link_fixed(Some(user), deps, Ok(ConfiguredLabel::new(tool, platform)), guard);
                     }
                     Some(platform) => self.link_fixed(Some(user), deps, engine.tool_label(tool, platform), guard),
                 }
@@ -376,7 +376,7 @@ impl<'a> Symbolic<'a> {
             let label = dep.label.target();
             match dep.kind() {
                 DepKind::Target | DepKind::Transition(_) | DepKind::Split(_) => {
-                    self.link(&mut frame, &mut deps, Item::Node(label), guard, true)
+                    self.link(&mut frame, &mut deps, Item::Node(label), guard, true);
                 }
                 DepKind::Platform(platform) => {
                     self.link_fixed(

@@ -40,7 +40,7 @@ impl Graph<'_> {
     pub(super) fn fix(self, root: &Root, incompatible: &Incompatible) -> Option<Fix> {
         let domains = self.domains([]);
         // Asking only for what is missed is quick, and bounds the full search.
-        let direct = self.search(root, incompatible, usize::MAX, &|blocker| self.wanted(blocker, &domains));
+        let direct = self.search(root, incompatible, usize::MAX, &|blocker| Self::wanted(blocker, &domains));
         let bound = if let Search::Found(changes) = &direct { changes.len() - 1 } else { usize::MAX };
         let (changes, is_smallest) =
             match (self.search(root, incompatible, bound, &|blocker| self.alternatives(blocker, &domains)), direct) {
@@ -53,12 +53,12 @@ impl Graph<'_> {
     }
 
     /// What the unmet conditions ask for. The lone value of a setting may be there to be unsatisfiable, so it is no first choice.
-    fn wanted(self, blocker: &Incompatible, domains: &BTreeMap<Label, Domain>) -> Vec<(Label, ProvidersLabel)> {
+    fn wanted(blocker: &Incompatible, domains: &BTreeMap<Label, Domain>) -> Vec<(Label, ProvidersLabel)> {
         let missed = blocker.unmet().misses().iter().filter_map(|miss| match miss.mismatch {
             cfgraph_config::Mismatch::Constraint { setting, wanted, .. } => Some((setting, wanted)),
             _ => None,
         });
-        missed.filter(|(setting, _)| domains.get(setting).is_none_or(|domain| domain.values.len() > 1)).collect()
+        missed.filter(|(setting, _)| domains.get(setting).is_some_and(|domain| domain.values.len() > 1)).collect()
     }
 
     /// Every other value of every setting that the chain tests.

@@ -98,7 +98,9 @@ impl Expr {
             Self::Chain(first, rest) => {
                 let kind = if self.yields_files() { Kind::Files } else { kind };
                 first.for_each_word(kind, visit);
-                rest.iter().for_each(|(_, term)| term.for_each_word(kind, visit));
+                for (_, term) in rest {
+                    term.for_each_word(kind, visit);
+                }
             }
         }
     }

@@ -62,9 +62,9 @@ pub struct Snapshot {
 /// Names for configurations: the plain name or, where several share one, that with the values that tell them apart.
 fn identify(configurations: BTreeSet<Configuration>) -> FxHashMap<Configuration, String> {
     let mut namesakes = BTreeMap::<&str, Vec<Configuration>>::new();
-    configurations
-        .into_iter()
-        .for_each(|configuration| namesakes.entry(configuration.name()).or_default().push(configuration));
+    for configuration in configurations {
+        namesakes.entry(configuration.name()).or_default().push(configuration);
+    }
     let mut names = FxHashMap::default();
     let mut taken: BTreeSet<String> = namesakes.keys().map(ToString::to_string).collect();
     for (name, mut group) in namesakes {
@@ -151,7 +151,7 @@ impl Recorder {
         selection.entries.iter().for_each(|entry| *requests.entry(entry.root.label).or_default() += 1);
         let entries = selection.entries.iter().map(|entry| {
             // `a?x` and `a?y` are two roots with one label.
-            let flags = (requests[&entry.root.label] > 1).then(|| entry.root.request.flags()).unwrap_or_default();
+            let flags = if requests[&entry.root.label] > 1 { entry.root.request.flags() } else { Vec::new() };
             let record = match &entry.outcome {
                 Outcome::Configured(node) => RootRecord::Node(self.key(*node)),
                 Outcome::Incompatible(incompatible) => RootRecord::Skipped(incompatible.to_string()),

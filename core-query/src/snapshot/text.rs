@@ -195,7 +195,7 @@ impl Snapshot {
                 *block = Block::Node(key(&words)?);
             }
             ("name", [name], Block::Configuration(id)) => {
-                self.configurations.entry(id.clone()).or_default().name = Some(name.clone())
+                self.configurations.entry(id.clone()).or_default().name = Some(name.clone());
             }
             ("set", [setting, value], Block::Configuration(id)) => {
                 self.configurations.entry(id.clone()).or_default().constraints.insert(setting.clone(), value.clone());
@@ -215,7 +215,7 @@ impl Snapshot {
                 match (keyword, rest) {
                     ("rule", []) => node.rule.clone_from(first),
                     ("executor", [] | [_]) => {
-                        _ = node.executors.insert(rest.first().cloned().unwrap_or_default(), first.clone())
+                        _ = node.executors.insert(rest.first().cloned().unwrap_or_default(), first.clone());
                     }
                     ("edge", _) => _ = node.deps.insert((first.clone(), reference.insert(key(rest)?).clone())),
                     _ => return Err("expected `rule`, `executor`, `edge` or `attr`".into()),

@@ -14,7 +14,8 @@ use starlark::values::tuple::TupleRef;
 use starlark::values::{UnpackValue, Value};
 
 pub(crate) use self::types::AttrType;
-use crate::disk::cells::{OpenCell, normalize};
+use crate::disk::cells::normalize;
+use crate::disk::open_cell::OpenCell;
 use crate::load::build_file::BuildFile;
 use crate::run::{Context, Phase};
 use crate::values::select::{self, Form, operands};

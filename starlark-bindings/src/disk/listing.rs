@@ -9,7 +9,7 @@ use glob::{MatchOptions, Pattern};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::cells::OpenCell;
+use super::open_cell::OpenCell;
 
 pub(crate) fn join(folder: &str, name: &str) -> String {
     if folder.is_empty() { name.to_owned() } else { format!("{folder}/{name}") }

@@ -5,4 +5,5 @@ mod builtin;
 pub mod cells;
 mod external;
 pub mod listing;
+pub mod open_cell;
 pub mod text;

@@ -12,7 +12,7 @@ use starlark::values::FrozenValue;
 
 use crate::values::builtin_providers::Builtin;
 use crate::values::provider::ProviderTypeGen;
-use crate::values::{attribute, command, provider, regex, rule, select};
+use crate::values::{attribute, command, plugin, provider, regex, rule, select, transition};
 
 const EXTENSIONS: &[LibraryExtension] = &[
     LibraryExtension::CallStack,
@@ -43,10 +43,12 @@ fn buck2_names() -> Globals {
         command::functions,
         general::functions,
         package_file::functions,
+        plugin::functions,
         provider::functions,
         regex::functions,
         rule::functions,
         select::functions,
+        transition::functions,
     ] {
         add(&mut builder);
     }
@@ -68,7 +70,9 @@ pub(crate) fn builtins() -> &'static Globals {
         // Buck2's prelude builds `native` from this.
         builder.namespace("__buck2_builtins__", |builder| {
             add(builder);
-            EXTENSIONS.iter().for_each(|extension| extension.add(builder));
+            for extension in EXTENSIONS {
+                extension.add(builder);
+            }
         });
         builder.build()
     });

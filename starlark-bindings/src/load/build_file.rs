@@ -14,8 +14,8 @@ use super::Loader;
 use super::modules::discard;
 use super::package_file::Tree;
 use crate::coerce::Fingerprint;
-use crate::disk::cells::OpenCell;
 use crate::disk::listing::Listing;
+use crate::disk::open_cell::OpenCell;
 use crate::run::{Context, Phase};
 
 /// The targets of one build file.

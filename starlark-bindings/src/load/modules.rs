@@ -14,7 +14,8 @@ use starlark::values::structs::FrozenStructRef;
 
 use super::Loader;
 use super::parse::{Parsed, parse};
-use crate::disk::cells::{OpenCell, normalize};
+use crate::disk::cells::normalize;
+use crate::disk::open_cell::OpenCell;
 use crate::globals;
 use crate::run::errors::{location, with_frame};
 use crate::run::{Context, Phase};
@@ -87,7 +88,7 @@ impl FileLoader for Loaded {
 
 /// A file that has been read and can be evaluated once its imports have been.
 pub(super) enum Prepared {
-    Code(Parsed),
+    Code(Box<Parsed>),
     Data(serde_json::Value),
 }
 
@@ -178,7 +179,7 @@ impl Loader {
             _ => {
                 return self
                     .parse(cell, file.package(), path, text)
-                    .map(|(parsed, imports)| (Prepared::Code(parsed), imports));
+                    .map(|(parsed, imports)| (Prepared::Code(parsed.into()), imports));
             }
         };
         Ok((Prepared::Data(data), Vec::new()))
@@ -209,7 +210,7 @@ impl Loader {
             context.config_cell = user;
         }
         let parsed = match prepared {
-            Prepared::Code(parsed) => parsed,
+            Prepared::Code(parsed) => *parsed,
             Prepared::Data(data) => return context.data_module(&data).map(|frozen| Module { frozen, per_cell: false }),
         };
         let loaded = match self.collect(imports, user) {

@@ -124,9 +124,10 @@ impl Project {
 
     /// The name and folder of each cell. With `aliases`, every name that the current folder's cell may use.
     pub fn cell_folders(&self, aliases: bool) -> Result<Vec<(String, PathBuf)>, Error> {
-        let names = match aliases {
-            true => self.cells().open(self.cwd.cell())?.aliases.sorted(),
-            false => self.cells().all().map(|(cell, _)| (cell.as_str(), cell)).collect(),
+        let names = if aliases {
+            self.cells().open(self.cwd.cell())?.aliases.sorted()
+        } else {
+            self.cells().all().map(|(cell, _)| (cell.as_str(), cell)).collect()
         };
         let folder = |(name, cell): (&str, Cell)| {
             let (_, path) = self.cells().all().find(|&(known, _)| known == cell)?;

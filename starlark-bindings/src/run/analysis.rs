@@ -105,7 +105,7 @@ pub(crate) fn analyze(runtime: &Arc<Runtime>, analysis: &Analysis<'_>) -> Result
         actions.check_all_made()?;
         Ok(heap.alloc(Collection::gather(result, false, heap)?))
     })?;
-    let mut providers = to_core::providers(runtime, collection, 0, &mut { MOST_SUBTARGETS })
+    let mut providers = to_core::providers(runtime, &collection, 0, &mut { MOST_SUBTARGETS })
         .map_err(|error| Error::input(error.to_string()))?;
     if let Some(function) = runtime.overrides.get(&label.label).map(|function| *function) {
         let mut refs = Vec::new();

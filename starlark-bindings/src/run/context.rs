@@ -16,7 +16,7 @@ use starlark::values::{OwnedFrozenValue, ProvidesStaticType, Value};
 use super::Runtime;
 use super::errors::{convert, plain};
 use super::running::Running;
-use crate::disk::cells::OpenCell;
+use crate::disk::open_cell::OpenCell;
 use crate::load::Parsed;
 use crate::load::build_file::BuildFile;
 use crate::load::modules::Loaded;
@@ -196,7 +196,9 @@ impl Context {
         included: Option<&FrozenModule>,
     ) -> Result<(), Error> {
         Module::with_temp_heap(|module| {
-            included.into_iter().for_each(|included| module.import_public_symbols(included));
+            if let Some(included) = included {
+                module.import_public_symbols(included);
+            }
             self.run_file(&module, parsed, globals, loaded)?;
             let keeps_values = !self.kept.borrow().is_empty();
             if keeps_values { self.freeze(module).map(drop) } else { Ok(()) }

@@ -24,7 +24,8 @@ use starlark::values::OwnedFrozenValue;
 pub(crate) use self::context::{Context, Phase};
 pub(crate) use self::to_starlark::native;
 use crate::Limits;
-use crate::disk::cells::{Cells, OpenCell};
+use crate::disk::cells::Cells;
+use crate::disk::open_cell::OpenCell;
 use crate::values::builtin_providers::Builtin;
 
 /// How many of the project's own messages are kept.

@@ -95,7 +95,7 @@ fn registration(runtime: &Runtime, info: &Instance<'_>) -> anyhow::Result<Regist
 /// What the frozen `collection` tells the engine. `budget` bounds its subtargets, which can share one another.
 pub(super) fn providers(
     runtime: &Arc<Runtime>,
-    collection: OwnedFrozenValue,
+    collection: &OwnedFrozenValue,
     depth: usize,
     budget: &mut usize,
 ) -> anyhow::Result<Providers> {
@@ -126,7 +126,7 @@ pub(super) fn providers(
         result.transition = Some(transition::provided(runtime, owned(info.get("impl"))?, reads.transpose()?));
     }
     for (name, subtarget) in found.subtargets() {
-        result.subtargets.push((Name::new(name), providers(runtime, owned(subtarget)?, depth + 1, budget)?));
+        result.subtargets.push((Name::new(name), providers(runtime, &owned(subtarget)?, depth + 1, budget)?));
     }
     result.native = Some(Arc::new(collection.clone()));
     Ok(result)

@@ -15,7 +15,7 @@ use super::{Context, Runtime, to_core};
 use crate::values::label::LabelValue;
 use crate::values::string;
 
-struct Function {
+struct StarlarkTransition {
     runtime: Arc<Runtime>,
     /// What messages call it.
     name: String,
@@ -36,7 +36,7 @@ pub(crate) fn defined(
         .iter()
         .zip(refs)
         .map(|(&(name, _), providers)| Ok((name, to_starlark::native(providers)?.clone())));
-    Ok(Arc::new(Function {
+    Ok(Arc::new(StarlarkTransition {
         runtime: runtime.clone(),
         name: format!("the transition {}", definition.name),
         function: runtime.kept(definition.function)?.clone(),
@@ -52,7 +52,7 @@ pub(super) fn provided(
     reads: Option<Vec<Name>>,
 ) -> Arc<DynTransition> {
     let name = format!("the transition {}", function.value());
-    Arc::new(Function { runtime: runtime.clone(), name, function, refs: None, reads })
+    Arc::new(StarlarkTransition { runtime: runtime.clone(), name, function, refs: None, reads })
 }
 
 /// A transition runs before deps are analysed, so it sees only their labels.
@@ -68,7 +68,7 @@ impl<'v> Links<'v, Dep> for AsLabels<'v> {
     }
 }
 
-impl Transition<TransitionAttributes> for Function {
+impl Transition<TransitionAttributes> for StarlarkTransition {
     type Error = Error;
 
     fn reads(&self) -> &[Name] {

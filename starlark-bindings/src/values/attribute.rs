@@ -1,20 +1,21 @@
-//! `attrs.*`, and the things that they refer to: transitions and plugin kinds.
+//! `attrs.*`: the declarations of attributes.
 
 use std::fmt;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use allocative::Allocative;
 use anyhow::{anyhow, bail};
 use cfgraph_config::{Interned, Name};
-use cfgraph_graph::{Attr, DepKind, DepSpec, FunctionId, PluginFlow, PluginKind, TransitionDef, TransitionRef};
+use cfgraph_graph::{Attr, DepKind, DepSpec, PluginFlow};
 use starlark::environment::GlobalsBuilder;
 use starlark::eval::{Arguments, Evaluator};
-use starlark::values::dict::DictRef;
+use starlark::starlark_simple_value;
 use starlark::values::{NoSerialize, ProvidesStaticType, StarlarkValue, Value, starlark_value};
-use starlark::{starlark_module, starlark_simple_value};
 
+use super::plugin::{ALL_PLUGINS, plugin_kind};
 use super::provider::shape_of;
-use super::types::{Shown, TypeName};
+use super::transition::transition;
+use super::types::Shown;
 use super::{bind, each, expected, string};
 use crate::coerce::{AttrType, Coercer};
 use crate::run::Context;
@@ -148,7 +149,7 @@ impl<'v> Call<'_, 'v> {
                     spec.plugins.push(PluginFlow { kind: None, pushes });
                 }
                 kinds => {
-                    spec.plugins.extend(each(kinds, |kind| Ok(PluginFlow { kind: Some(plugin_kind(kind)?), pushes }))?)
+                    spec.plugins.extend(each(kinds, |kind| Ok(PluginFlow { kind: Some(plugin_kind(kind)?), pushes }))?);
                 }
             }
         }
@@ -223,130 +224,13 @@ impl<'v> Call<'_, 'v> {
     }
 }
 
-/// What `transition()` returns.
-#[derive(Debug, ProvidesStaticType, NoSerialize, Allocative)]
-#[allocative(skip)]
-struct TransitionValue {
-    function: FunctionId,
-    refs: Vec<(Name, cfgraph_config::ProvidersLabel)>,
-    reads: Option<Vec<Name>>,
-    split: bool,
-    location: cfgraph_config::Location,
-    exported: OnceLock<TransitionRef>,
-}
-starlark_simple_value!(TransitionValue);
-
-impl fmt::Display for TransitionValue {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("transition")
-    }
-}
-
-#[starlark_value(type = "Transition")]
-impl<'v> StarlarkValue<'v> for TransitionValue {
-    fn export_as(&self, name: &str, eval: &mut Evaluator<'v, '_, '_>) -> starlark::Result<()> {
-        let context = Context::of(eval)?;
-        self.exported.get_or_init(|| {
-            let mut definition =
-                TransitionDef::new(Name::new(&format!("{}#{name}", context.cell_path())), self.function);
-            (definition.refs, definition.reads, definition.split) = (self.refs.clone(), self.reads.clone(), self.split);
-            definition.location = Some(self.location);
-            definition.into()
-        });
-        Ok(())
-    }
-}
-
-/// A `cfg` argument: a `transition()` that must be split or not, or the label of a transition target.
-pub(crate) fn transition(value: Value<'_>, split: bool, context: &Context) -> anyhow::Result<TransitionRef> {
-    if let Some(label) = value.unpack_str() {
-        return Ok(TransitionRef::Target(context.scope()?.label(label)?));
-    }
-    let object = TransitionValue::from_value(value).ok_or_else(|| expected("a transition or its label", value))?;
-    let transition =
-        *object.exported.get().ok_or_else(|| anyhow!("a transition must be assigned to a global before it is used"))?;
-    let violation = if split {
-        cfgraph_transition::Violation::ExpectedSplit
-    } else {
-        cfgraph_transition::Violation::UnexpectedSplit
-    };
-    if object.split == split { Ok(transition) } else { bail!("the transition {transition} {violation}") }
-}
-
-const ALL_PLUGINS: &str = "AllPlugins";
-
-#[derive(Debug, Default, ProvidesStaticType, NoSerialize, Allocative)]
-#[allocative(skip)]
-struct PluginKindValue(OnceLock<PluginKind>);
-starlark_simple_value!(PluginKindValue);
-
-impl fmt::Display for PluginKindValue {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "<plugin_kind {}>", self.0.get().map_or("unnamed", |kind| kind.name.as_str()))
-    }
-}
-
-#[starlark_value(type = "PluginKind")]
-impl<'v> StarlarkValue<'v> for PluginKindValue {
-    fn export_as(&self, name: &str, eval: &mut Evaluator<'v, '_, '_>) -> starlark::Result<()> {
-        let file = Context::of(eval)?.path;
-        self.0.get_or_init(|| PluginKind { name: name.into(), file });
-        Ok(())
-    }
-}
-
-pub(crate) fn plugin_kind(value: Value<'_>) -> anyhow::Result<PluginKind> {
-    let kind = PluginKindValue::from_value(value).ok_or_else(|| expected("a plugin kind", value))?;
-    kind.0.get().copied().ok_or_else(|| anyhow!("a plugin kind must be assigned to a global before it is used"))
-}
-
-#[starlark_module]
-fn plugin_functions(builder: &mut GlobalsBuilder) {
-    fn kind() -> anyhow::Result<PluginKindValue> {
-        Ok(PluginKindValue::default())
-    }
-}
-
-#[starlark_module]
-fn transition_function(builder: &mut GlobalsBuilder) {
-    fn transition<'v>(
-        r#impl: Option<Value<'v>>,
-        refs: Option<DictRef<'v>>,
-        #[starlark(default = false)] split: bool,
-        #[starlark(require = named)] attrs: Option<Value<'v>>,
-        #[starlark(require = named)] implementation: Option<Value<'v>>,
-        eval: &mut Evaluator<'v, '_, '_>,
-    ) -> starlark::Result<TransitionValue> {
-        let context = Context::of(eval)?;
-        context.require_library("transition")?;
-        let function = r#impl.or(implementation).ok_or_else(|| anyhow!("`transition` needs `impl`"))?;
-        let reference = |(name, label)| Ok((Name::new(string(name)?), context.scope()?.label(string(label)?)?));
-        let name = |name| string(name).map(Name::new);
-        let names = |attrs| {
-            DictRef::from_value(attrs).map_or_else(|| each(Some(attrs), name), |dict| dict.keys().map(name).collect())
-        };
-        Ok(TransitionValue {
-            function: context.keep(function, eval)?,
-            refs: refs.iter().flat_map(|refs| refs.iter()).map(reference).collect::<anyhow::Result<_>>()?,
-            reads: attrs.filter(|attrs| !attrs.is_none()).map(names).transpose()?,
-            split,
-            location: super::rule::calling_line(context, eval),
-            exported: OnceLock::new(),
-        })
-    }
-}
-
 pub(crate) fn functions(builder: &mut GlobalsBuilder) {
     // `attr` is the documents' older spelling.
     for namespace in ["attrs", "attr"] {
         builder.namespace(namespace, |builder| {
-            CONSTRUCTORS.iter().for_each(|&(name, parameters)| builder.set(name, Constructor { name, parameters }));
+            for &(name, parameters) in CONSTRUCTORS {
+                builder.set(name, Constructor { name, parameters });
+            }
         });
     }
-    builder.namespace("plugins", |builder| {
-        plugin_functions(builder);
-        builder.set("All", Shown { type_name: ALL_PLUGINS, text: "<all_plugins>".into() });
-        builder.set("PluginKind", TypeName::named("PluginKind"));
-    });
-    transition_function(builder);
 }

@@ -134,9 +134,12 @@ fn configuration_info<'v>(constraints: Value<'v>, values: Value<'v>, heap: Heap<
         (key, setting) if key == setting => Ok(value),
         (key, setting) => bail!("the key {key} holds a value of another setting, {setting}"),
     };
-    let buckconfig = |key, value| match string(key)?.contains('.') {
-        true => string(value).map(|_| value),
-        false => Err(expected("a key of the form section.key", key)),
+    let buckconfig = |key, value| {
+        if string(key)?.contains('.') {
+            string(value).map(|_| value)
+        } else {
+            Err(expected("a key of the form section.key", key))
+        }
     };
     Ok(vec![copy_dict(constraints, heap, constraint)?, copy_dict(values, heap, buckconfig)?])
 }

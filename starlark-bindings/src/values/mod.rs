@@ -7,10 +7,12 @@ pub mod collection;
 pub mod command;
 pub mod draft;
 pub mod label;
+pub mod plugin;
 pub mod provider;
 pub mod regex;
 pub mod rule;
 pub mod select;
+pub mod transition;
 pub mod types;
 
 use anyhow::{anyhow, bail};

@@ -16,7 +16,9 @@ use starlark::values::dict::DictRef;
 use starlark::values::{NoSerialize, ProvidesStaticType, StarlarkValue, StringValue, Value, starlark_value};
 use starlark::{starlark_module, starlark_simple_value};
 
-use super::attribute::{AttrDef, plugin_kind, transition};
+use super::attribute::AttrDef;
+use super::plugin::plugin_kind;
+use super::transition::transition;
 use super::{each, expected, string};
 use crate::coerce::{AttrType, Coercer};
 use crate::load::package_file::MIXED_SCHEMES;
@@ -78,9 +80,10 @@ impl RuleValue {
                 .map(|(name, declared)| Attribute::new(*name, declared.default.clone()))
                 .collect();
             let rule = Rule::new(name, spec);
-            let slot = |attribute: &Attribute| match self.attributes.iter().find(|(name, _)| *name == attribute.name) {
-                Some((_, declared)) => Slot { definition: declared.clone(), selectable: true },
-                None => {
+            let slot = |attribute: &Attribute| {
+                if let Some((_, declared)) = self.attributes.iter().find(|(name, _)| *name == attribute.name) {
+                    Slot { definition: declared.clone(), selectable: true }
+                } else {
                     let (ty, selectable) = common_type(&attribute.name);
                     Slot {
                         definition: AttrDef { ty: ty.into(), default: attribute.default.clone(), default_only: false },

@@ -106,7 +106,7 @@ fn configurations(session: &Session<'_>, args: &ConfigurationsArgs) -> Outcome {
     if selection.nodes().next().is_none() {
         selection.check()?;
     }
-    let labels = closure(selection.nodes()).into_iter().map(|node| node.label());
+    let labels = closure(selection.nodes()).into_iter().map(cfgraph_graph::Node::label);
     let mut all: BTreeSet<_> = labels.flat_map(|label| label.exec.into_iter().chain([label.configuration])).collect();
     all.extend(
         session
@@ -202,9 +202,12 @@ fn providers(session: &Session<'_>, args: &ProvidersArgs) -> Outcome {
         let texts: Vec<String> = providers.iter().map(|(_, provider)| provider.replace('\n', "\n    ")).collect();
         if args.quiet {
             continue;
-        } else if args.list {
+        }
+        if args.list {
             providers.sort();
-            providers.iter().for_each(|(name, _)| say!(text, "  - {name}"));
+            for (name, _) in &providers {
+                say!(text, "  - {name}");
+            }
         } else {
             say!(text, "  Providers([\n    {}\n  ])", texts.join(",\n    "));
         }
