@@ -7,6 +7,7 @@ use cfgraph_config::{Label, Location, Name, Package, Pattern, ProvidersLabel};
 
 /// A set of targets, for `visibility` and `within_view`.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Allocative)]
+#[non_exhaustive]
 pub enum Visibility {
     /// All of them.
     #[default]

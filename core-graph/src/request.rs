@@ -11,6 +11,7 @@ use crate::ConstructorInput;
 
 /// A modifier from the command line.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub enum ModifierArg {
     /// A target.
     Label(ProvidersLabel),

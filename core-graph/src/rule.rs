@@ -23,6 +23,7 @@ pub enum RuleKind {
 
 /// Which transition a rule applies to its own targets.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Allocative)]
+#[non_exhaustive]
 pub enum Incoming {
     /// None.
     #[default]

@@ -76,6 +76,7 @@ impl fmt::Display for SourcePath {
 
 /// A piece of [`Value::Text`].
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Allocative)]
+#[non_exhaustive]
 pub enum Part<L> {
     /// Printed as it stands.
     Literal(Box<str>),

@@ -46,6 +46,13 @@ fn the_trace_shows_what_changed_and_what_was_blocked() {
     assert_eq!(steps[1].blocked[0].to_string(), "c//:s0: v00 -> v01");
 }
 
+#[test]
+fn a_name_of_very_many_values_is_cut_short() {
+    let constraints = (0..2000).map(|at| Constraint::new(label(&format!("s{at}")), label("value"))).collect();
+    let name = default_name(&constraints);
+    assert_eq!((name.len(), &name[..10], &name[2048..]), (2051, "cfg:value-", "..."));
+}
+
 fn any_constraint() -> impl Strategy<Value = Constraint> {
     (0..5u8, 0..3u8).prop_map(constraint)
 }

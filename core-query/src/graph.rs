@@ -10,6 +10,9 @@ use rustc_hash::FxBuildHasher;
 
 use crate::{Fault, group_faults};
 
+/// Among this many packages no single one decides the time.
+const MANY_PACKAGES: usize = 2000;
+
 /// What questions need of a project besides its targets. Paths are from the project root, with `/`.
 pub trait Workspace: Sync {
     /// The packages at or below `top`, sorted.
@@ -17,6 +20,11 @@ pub trait Workspace: Sync {
 
     /// The targets of `package`, sorted.
     fn targets(&self, package: Package) -> Result<Vec<Label>, Error>;
+
+    /// Roughly how long `package` takes to read, in any unit.
+    fn weight(&self, _package: Package) -> u64 {
+        0
+    }
 
     /// The packages that have been read so far, sorted.
     fn loaded_packages(&self) -> Vec<Package>;
@@ -185,7 +193,18 @@ impl<'e> Graph<'e> {
                 Err(error) => expansion.errors.push((None, error)),
             }
         }
-        let listed: Vec<_> = parts.par_iter().with_max_len(8).map(|&(pattern, _)| self.list(pattern)).collect();
+        // One generated package can take as long as all the others, so it should not be started last.
+        let packages = parts
+            .iter()
+            .filter_map(|(pattern, _)| if let Pattern::Package(package) = pattern { Some(*package) } else { None });
+        let heaviest = packages
+            .filter(|_| (2..MANY_PACKAGES).contains(&parts.len()))
+            .max_by_key(|&package| self.workspace.weight(package));
+        let list_all = || parts.par_iter().with_max_len(8).map(|&(pattern, _)| self.list(pattern)).collect::<Vec<_>>();
+        let listed = match heaviest {
+            Some(package) => rayon::join(|| self.workspace.targets(package), list_all).1,
+            None => list_all(),
+        };
         for ((pattern, request), (package, labels)) in parts.into_iter().zip(listed) {
             match labels {
                 Ok(labels) => {

@@ -124,6 +124,8 @@ fn text(checked: &Checked, project: &Project, fold: Fold) -> String {
     }
     let size = if checked.configurations < 1e9 {
         format!("{}", checked.configurations)
+    } else if checked.configurations >= f64::MAX {
+        "more than 1e308".to_owned()
     } else {
         format!("{:.1e}", checked.configurations)
     };

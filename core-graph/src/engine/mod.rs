@@ -151,6 +151,7 @@ pub struct Engine {
     registry: OnceLock<Result<Option<Registry>, Error>>,
     choices: Memo<exec::Needs, Pooled<Choice<Unsuitable>>, Stop>,
     fits: Memo<ConfiguredLabel, Option<Unsuitable>, Stop>,
+    starts: Table<(top::StartKey, top::SharedStart)>,
     layered: Memo<top::Layers, top::Layered>,
     constructed: Memo<ConstructorInput, Configuration>,
     /// The choices that need no search.
@@ -182,6 +183,7 @@ impl Engine {
             registry: OnceLock::new(),
             choices: Table::default(),
             fits: Table::default(),
+            starts: Table::default(),
             layered: Table::default(),
             constructed: Table::default(),
             given: Table::default(),

@@ -1,5 +1,7 @@
 //! The configuration of a top-level target: its platform, then its modifiers.
 
+use std::sync::Arc;
+
 use cfgraph_config::{Configuration, ConfiguredLabel, Label, Location, Name, ProvidersLabel};
 use cfgraph_modifier::{Layer, Modifier, Origin, Resolver, Step};
 
@@ -12,6 +14,23 @@ use crate::{
 
 /// Modifiers in order. Without locations, so that targets with the same ones share the result.
 pub(super) type Layers = Vec<(Layer, ProvidersLabel)>;
+
+/// From this many modifiers on, targets share the work on a request.
+const LONG_REQUEST: usize = 4;
+
+/// All that a top-level target's configuration depends on.
+#[derive(PartialEq, Eq, Hash)]
+pub(super) struct StartKey {
+    /// Its address.
+    request: usize,
+    platform: Option<ProvidersLabel>,
+    default_cfg: Vec<ProvidersLabel>,
+    /// The target's share of the constructor's input.
+    constructor: Option<ConstructorInput>,
+}
+
+/// The request is kept so that its address is not used again.
+pub(super) type SharedStart = (Arc<Request>, Result<Configuration, Error>);
 
 pub(super) struct Layered {
     configuration: Configuration,
@@ -40,14 +59,59 @@ impl<'e> Run<'e> {
     pub async fn root(&self, root: &Root) -> Result<NodeId, Stop> {
         let target = self.engine.source.target(root.label)?;
         let location = Some(target.location());
-        let start = self.start_of(&target, &root.request, false).await;
+        let start = self.shared_start(&target, &root.request).await;
         let start = start.map_err(|error| error.via(Hop::new(root.label, location)))?;
-        let mut label = ConfiguredLabel::new(root.label, start.configuration);
+        let mut label = ConfiguredLabel::new(root.label, start);
         if target.rule().spec().kind == RuleKind::Toolchain {
             let platform = Box::pin(self.lone_toolchain_platform(label, &target)).await;
             label.exec = Some(platform.map_err(|stop| stop.via(Hop::configured(label, location)))?);
         }
         Ok(self.node_id(label).await)
+    }
+
+    /// `check` makes requests of a thousand modifiers, which would take longer to read than a target does to configure.
+    async fn shared_start(&self, target: &Target, request: &Arc<Request>) -> Result<Configuration, Error> {
+        let start = async || self.start_of(target, request, false).await.map(|start| start.configuration);
+        if request.modifiers.len() + request.unset.len() < LONG_REQUEST
+            || target.rule().spec().kind == RuleKind::Configuration
+        {
+            return start().await;
+        }
+        let (constructor, unbound) = (self.engine.source.constructor()?, Configuration::unbound());
+        let key = StartKey {
+            request: Arc::as_ptr(request).addr(),
+            platform: self.platform_of(target, request)?.map(|(platform, _)| platform),
+            default_cfg: target
+                .package()
+                .default_cfg
+                .iter()
+                .map(|&(label, _)| label)
+                .chain(target.default_cfg())
+                .collect(),
+            constructor: constructor
+                .and_then(|constructor| constructor_input(constructor, target, unbound, vec!["".into()])),
+        };
+        if let Some((_, result)) = self.engine.starts.get(&key) {
+            return result.clone();
+        }
+        let result = Box::pin(start()).await;
+        self.engine.starts.get_or_add(key, || (request.clone(), result)).1.clone()
+    }
+
+    fn platform_of(
+        &self,
+        target: &Target,
+        request: &Request,
+    ) -> Result<Option<(ProvidersLabel, PlatformOrigin)>, Error> {
+        Ok(match (request.platform, target.default_target_platform()) {
+            (Some(platform), _) => Some((platform, PlatformOrigin::Request)),
+            (None, Some(platform)) => Some((platform, PlatformOrigin::Attribute)),
+            (None, None) => self
+                .engine
+                .source
+                .default_platform(target.label())?
+                .map(|platform| (platform, PlatformOrigin::Detector)),
+        })
     }
 
     /// Fills in [`Start::steps`] only if `traced`.
@@ -58,13 +122,7 @@ impl<'e> Run<'e> {
             return Ok(start);
         }
         let source = &self.engine.source;
-        start.platform = match (request.platform, target.default_target_platform()) {
-            (Some(platform), _) => Some((platform, PlatformOrigin::Request)),
-            (None, Some(platform)) => Some((platform, PlatformOrigin::Attribute)),
-            (None, None) => {
-                source.default_platform(target.label())?.map(|platform| (platform, PlatformOrigin::Detector))
-            }
-        };
+        start.platform = self.platform_of(target, request)?;
         start.configuration = match start.platform {
             Some((platform, _)) => self.platform(platform).await?,
             None => Configuration::unspecified(),

@@ -248,6 +248,23 @@ impl<'a> Evidence<'a> {
         kept: &[Assignment],
     ) -> Vec<Assignment> {
         assignments.retain(|assignment| !kept.contains(assignment));
+        // With a thousand settings each attempt is slow, so good guesses go first: what the error's chain tests, and
+        // what differs from the usual configuration.
+        let tested = self.graph.tested_by(witness.error.chain().map(|hop| hop.target));
+        let tested: FxHashSet<Label> = tested.iter().map(|constraint| constraint.setting.label).collect();
+        let usual: FxHashSet<Assignment> =
+            self.space.assignments(self.usual.iter().copied().enumerate()).into_iter().collect();
+        let guesses: [&dyn Fn(&Assignment) -> bool; 3] =
+            [&|_| false, &|(setting, _)| tested.contains(setting), &|assignment| {
+                tested.contains(&assignment.0) || !usual.contains(assignment)
+            }];
+        for guess in guesses {
+            let guess = Vec::from_iter(assignments.iter().copied().filter(guess));
+            if let Some(error) = self.gives(key, witness.root, &[kept, &guess].concat()) {
+                (witness.error, assignments) = (error, guess);
+                break;
+            }
+        }
         let mut width = assignments.len();
         while width > 0 {
             let mut at = 0;
@@ -277,7 +294,7 @@ impl<'a> Evidence<'a> {
         let needed = match &general {
             _ if witness.platform.is_some() => Vec::new(),
             // The smallest trigger may reach the failure through another root than the witness did.
-            Some(general) if self.gives(key, witness.root, &moved).is_some() => {
+            Some(general) if [general, &moved].iter().any(|enough| self.gives(key, witness.root, enough).is_some()) => {
                 self.shrink(key, &mut witness, moved, general)
             }
             _ => self.shrink(key, &mut witness, original.clone(), &[]),

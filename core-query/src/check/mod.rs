@@ -49,6 +49,7 @@ impl Default for Options {
 /// How much a finding matters.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum Severity {
     /// Configuring fails.
     Error,
@@ -143,7 +144,7 @@ pub struct Checked {
     pub findings: Vec<Finding>,
     /// The settings that vary, each with its number of values.
     pub settings: std::collections::BTreeMap<Label, usize>,
-    /// How many configurations that makes, to the precision of a float.
+    /// How many configurations that makes, to the precision of a float, and at most `f64::MAX`.
     pub configurations: f64,
     /// The targets that have no failure, in any of them, but those found.
     pub proven: Vec<Label>,

@@ -146,7 +146,8 @@ impl<'a> Symbolic<'a> {
             local.deps.push((cfgraph_graph::Dep::new(label, DepKind::Toolchain(None)), Set::ALL));
         } else {
             let groups = target.rule().spec().exec_groups.iter().flat_map(|group| &group.compatible_with);
-            if target.conditions().iter().chain(groups).any(|&key| engine.condition(key).is_err()) {
+            let has_broken_key = target.conditions().iter().chain(groups).any(|&key| engine.condition(key).is_err());
+            if has_broken_key {
                 local.fail(self.conditions.space, Set::ALL, || None);
             }
             if !matches!(item, Item::Fit(..)) {
@@ -162,7 +163,8 @@ impl<'a> Symbolic<'a> {
                     _ => {}
                 }
             }
-            let notes_branches = !matches!(item, Item::Fit(..)) && self.noted.remove(&target.label());
+            let notes_branches =
+                !has_broken_key && !matches!(item, Item::Fit(..)) && self.noted.remove(&target.label());
             self.conditions.resolve_attributes(&mut local, &target, notes_branches);
         }
         let mut pending = Vec::new();

@@ -54,17 +54,19 @@ impl Loader {
         let cell = self.runtime.cells.open(package.cell())?;
         let names = cell.build_files.iter().map(String::as_str).filter(|name| !cell.is_hidden(&package.join(name)));
         let (path, text) = cell.read_first(package, names)?.ok_or_else(|| self.missing_package(cell, package))?;
-        let globals = &self.environment()?.build;
-        let tree = self.tree(package)?.clone();
-        let implicit_symbols = self.implicit_symbols(cell, package)?;
         let everywhere = cell.config.get("buildfile", "includes").filter(|entry| !entry.value.is_empty());
         let everywhere = everywhere
             .map(|entry| self.import(cell, Package::new(cell.cell, ""), &entry.value, entry.location))
             .transpose()?;
+        // Parsing comes first, because it need not wait for the thread that loads the prelude.
         let (parsed, mut imports) = self.parse(cell, package, path, text)?;
         imports.extend(everywhere.clone());
-        let loaded = match self.load_all(&imports, cell.cell) {
-            Ok(loaded) => loaded,
+        let surroundings = || {
+            let (globals, tree) = (&self.environment()?.build, self.tree(package)?.clone());
+            Ok((globals, tree, self.implicit_symbols(cell, package)?, self.load_all(&imports, cell.cell)?))
+        };
+        let (globals, tree, implicit_symbols, loaded) = match surroundings() {
+            Ok(surroundings) => surroundings,
             Err(error) => return Err(discard(parsed, error)),
         };
         let mut info = PackageInfo::new(package, path);

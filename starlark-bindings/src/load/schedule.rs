@@ -72,7 +72,8 @@ impl Batch<'_> {
     fn request<'s>(&self, state: &'s mut State, file: FileId) -> Option<&'s mut Unfinished> {
         self.loader.modules.get(file, self.cell).is_none().then(|| {
             state.unfinished.entry(file).or_insert_with(|| {
-                state.queue.push_back(Task::Read(file));
+                // Depth first, so that few syntax trees wait in memory for their imports.
+                state.queue.push_front(Task::Read(file));
                 Unfinished::default()
             })
         })

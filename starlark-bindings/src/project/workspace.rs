@@ -17,6 +17,12 @@ impl Workspace for Project {
         Ok(self.loader.package(package)?.targets.iter().map(|target| target.label()).collect())
     }
 
+    fn weight(&self, package: Package) -> u64 {
+        let Ok(cell) = self.cells().open(package.cell()) else { return 0 };
+        let size = |name: &String| Some(cell.folder.as_ref()?.join(package.join(name)).metadata().ok()?.len());
+        cell.build_files.iter().find_map(size).unwrap_or(0)
+    }
+
     fn loaded_packages(&self) -> Vec<Package> {
         let mut packages: Vec<Package> = self.loader.packages.values().map(|loaded| loaded.package).collect();
         packages.sort_unstable();
