@@ -84,7 +84,12 @@ impl Evidence<'_> {
                     standing.opaque.is_none() && summary.is_some_and(|summary| summary.incompatible != Set::ALL);
             }
             self.warnings.extend(dead_branches(&symbolic, self.roots, options.allow_unset));
-            predictions.extend(trace(&mut symbolic, &roots, &mut self.standings, &self.usual));
+            // A proof needs each failure tried from a root that is not opaque: any other may never get there.
+            let (plain, opaque): (Vec<_>, Vec<_>) =
+                roots.iter().partition(|&&(at, _)| self.standings[at].opaque.is_none());
+            for roots in [plain, opaque].iter().filter(|roots| !roots.is_empty()) {
+                predictions.extend(trace(&mut symbolic, roots, &mut self.standings, &self.usual));
+            }
         }
         predictions
     }
