@@ -10,13 +10,12 @@ const LIBRARIES: usize = 18;
 const PROGRAMS: usize = 2;
 const PACKAGES_IN_GROUP: usize = 64;
 
-const FIXED_FILES: [(&str, &str); 9] = [
+const FIXED_FILES: [(&str, &str); 8] = [
     (".buckroot", ""),
     (".buckconfig", include_str!("../workspace/buckconfig")),
     ("PACKAGE", "package(visibility = [\"PUBLIC\"])\n"),
     ("macros.bzl", include_str!("../workspace/macros.bzl")),
     ("prelude/prelude.bzl", include_str!("../workspace/prelude.bzl")),
-    ("prelude/configuration.bzl", include_str!("../../starlark-bindings/prelude/configuration.bzl")),
     ("c/BUCK", include_str!("../workspace/constraints.BUCK")),
     ("p/BUCK", include_str!("../workspace/platforms.BUCK")),
     ("tools/BUCK", include_str!("../workspace/tools.BUCK")),
@@ -59,6 +58,8 @@ pub fn workspace(root: &Path, targets: usize) -> std::io::Result<()> {
         std::fs::create_dir_all(path.parent().unwrap_or(root)).and_then(|()| std::fs::write(&path, text))
     };
     FIXED_FILES.into_iter().try_for_each(|(name, text)| write(name, text))?;
+    let rules = cfgraph_starlark::builtin_prelude_file("configuration.bzl").ok_or(std::io::ErrorKind::NotFound)?;
+    write("prelude/configuration.bzl", rules)?;
     let mut random = Rng::with_seed(1);
     (0..targets.div_ceil(LIBRARIES + PROGRAMS).max(1)).try_for_each(|package| {
         let targets: String = (0..LIBRARIES + PROGRAMS).map(|index| target(package, index, &mut random)).collect();

@@ -18,6 +18,10 @@ pub use disk::text::read_text;
 pub use options::{ConfigArg, Host, Limits, Options};
 pub use project::{Analyzed, LoadStats, Project};
 
+/// For the benchmark's workspaces. Not part of the stable API.
+#[doc(hidden)]
+pub use disk::builtin::read as builtin_prelude_file;
+
 /// For the command line's watchdog. Not part of the stable API.
 #[doc(hidden)]
 pub use run::running::Running;

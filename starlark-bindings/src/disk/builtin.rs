@@ -20,7 +20,8 @@ const FILES: &[(&str, &str)] = embed![
     "prelude.bzl",
 ];
 
-pub(super) fn read(path: &str) -> Option<&'static str> {
+/// The text of a file of the built-in prelude.
+pub fn read(path: &str) -> Option<&'static str> {
     FILES.iter().find(|(known, _)| *known == path).map(|(_, text)| *text)
 }
 

@@ -1,7 +1,7 @@
 //! A project's files: its buckconfig, its cells, and what lies in them. No Starlark here.
 
 pub mod buckconfig;
-mod builtin;
+pub mod builtin;
 pub mod cells;
 mod external;
 pub mod listing;
