@@ -145,7 +145,8 @@ impl<'a> Scope<'a> {
         let alias = alias.strip_prefix('@').unwrap_or(alias);
         match self.aliases {
             _ if alias.is_empty() => Ok(self.package.cell()),
-            None => Ok(Cell::new(alias)),
+            None if alias.starts_with('@') => Err("a cell's name may not start with `@`".into()),
+            None => checked_name(alias).map(Cell::new),
             Some(aliases) => aliases.get(alias).ok_or_else(|| {
                 format!("there is no cell `{alias}`{}", Suggestion::among(alias, aliases.0.keys().map(|key| &**key)))
             }),
@@ -259,8 +260,10 @@ mod tests {
         ] {
             assert_eq!(scope().label(text).unwrap().to_string(), expected);
         }
-        for text in ["a", "a:b", "//a", "//a:", "//a:b:c", "//../a:b", "//a//b:c", ":a[b", ":a[b]c", ":a b", "//a\\b:c"]
-        {
+        for text in [
+            "a", "a:b", "//a", "//a:", "//a:b:c", "//../a:b", "//a//b:c", ":a[b", ":a[b]c", ":a b", "//a\\b:c",
+            "@@c//:a", "c\n//:a",
+        ] {
             assert!(scope().label(text).is_err(), "{text}");
         }
     }
