@@ -25,6 +25,7 @@ pub trait Intern: Sized + Send + Sync + 'static {
 macro_rules! internable {
     ($type:ty) => {
         impl $crate::shared::Intern for $type {
+            #[inline]
             fn interner() -> &'static $crate::shared::Interner<Self> {
                 static INTERNER: $crate::shared::Interner<$type> = $crate::shared::Interner::new();
                 &INTERNER
@@ -66,6 +67,7 @@ impl<T: Intern> Interned<T> {
 
 impl<T: Intern> Deref for Interned<T> {
     type Target = T;
+    #[inline]
     fn deref(&self) -> &T {
         self.get()
     }
@@ -139,6 +141,7 @@ impl Name {
     }
 
     /// The text.
+    #[inline]
     pub fn as_str(self) -> &'static str {
         &self.0.get().0
     }
@@ -152,6 +155,7 @@ impl From<&str> for Name {
 
 impl Deref for Name {
     type Target = str;
+    #[inline]
     fn deref(&self) -> &str {
         self.as_str()
     }

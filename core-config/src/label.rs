@@ -3,6 +3,7 @@
 use std::fmt;
 
 use allocative::Allocative;
+use compact_str::CompactString;
 
 use crate::intern::as_text;
 use crate::{Interned, Name, internable};
@@ -18,6 +19,7 @@ impl Cell {
     }
 
     /// Its name.
+    #[inline]
     pub fn as_str(self) -> &'static str {
         self.0.as_str()
     }
@@ -26,7 +28,8 @@ impl Cell {
 #[derive(PartialEq, Eq, PartialOrd, Ord, Allocative)]
 struct PackageData {
     cell: Cell,
-    path: Box<str>,
+    #[allocative(skip)]
+    path: CompactString,
 }
 internable!(PackageData);
 
@@ -45,11 +48,13 @@ impl Package {
     }
 
     /// Its cell.
+    #[inline]
     pub fn cell(self) -> Cell {
         self.0.cell
     }
 
     /// Its path within the cell.
+    #[inline]
     pub fn path(self) -> &'static str {
         &self.0.get().path
     }
@@ -78,7 +83,9 @@ impl Package {
 #[derive(PartialEq, Eq, PartialOrd, Ord, Allocative)]
 struct LabelData {
     package: Package,
-    name: Box<str>,
+    /// Most names fit inline, which spares each lookup a cache miss.
+    #[allocative(skip)]
+    name: CompactString,
 }
 internable!(LabelData);
 
@@ -97,20 +104,24 @@ impl Label {
     }
 
     /// Its package.
+    #[inline]
     pub fn package(self) -> Package {
         self.0.package
     }
 
     /// Its cell.
+    #[inline]
     pub fn cell(self) -> Cell {
         self.package().cell()
     }
 
+    #[inline]
     pub(crate) fn number(self) -> u32 {
         self.0.number()
     }
 
     /// The part after the colon.
+    #[inline]
     pub fn name(self) -> &'static str {
         &self.0.get().name
     }
@@ -134,6 +145,7 @@ impl ProvidersLabel {
     }
 
     /// The target without its subtargets.
+    #[inline]
     pub fn target(self) -> Label {
         self.target
     }

@@ -25,6 +25,7 @@ impl CellAliases {
     }
 
     /// The cell that `alias` stands for.
+    #[inline]
     pub fn get(&self, alias: &str) -> Option<Cell> {
         self.0.get(alias).copied()
     }
@@ -145,8 +146,7 @@ impl<'a> Scope<'a> {
         let alias = alias.strip_prefix('@').unwrap_or(alias);
         match self.aliases {
             _ if alias.is_empty() => Ok(self.package.cell()),
-            None if alias.starts_with('@') => Err("a cell's name may not start with `@`".into()),
-            None => checked_name(alias).map(Cell::new),
+            None => checked_cell(alias),
             Some(aliases) => aliases.get(alias).ok_or_else(|| {
                 format!("there is no cell `{alias}`{}", Suggestion::among(alias, aliases.0.keys().map(|key| &**key)))
             }),
@@ -176,6 +176,14 @@ fn checked_name(name: &str) -> Parsed<&str> {
         Some(c) => Err(format!("a name may not hold {c:?}")),
         None if name.is_empty() || name == "..." => Err("the name is missing".into()),
         None => Ok(name),
+    }
+}
+
+fn checked_cell(name: &str) -> Parsed<Cell> {
+    if name.starts_with('@') {
+        Err("a cell's name may not start with `@`".into())
+    } else {
+        checked_name(name).map(Cell::new)
     }
 }
 
@@ -209,7 +217,8 @@ fn with_subtargets(package: Package, text: &str) -> Parsed<ProvidersLabel> {
 fn absolute<T>(text: &str, parse: impl Fn(&Scope<'static>, &str) -> Parsed<T>) -> Result<T, LabelError> {
     let parsed = match split_cell(text) {
         Some((cell, _)) if !cell.trim_start_matches('@').is_empty() => {
-            parse(&Scope::new(Package::new(Cell::new(cell), "")), text)
+            let cell = checked_cell(cell.strip_prefix('@').unwrap_or(cell));
+            cell.and_then(|cell| parse(&Scope::new(Package::new(cell, "")), text))
         }
         _ => Err("it must start with `cell//`".into()),
     };
@@ -283,6 +292,11 @@ mod tests {
         for text in ["", "//", "../x:y", "/abs:x", "a/.../b"] {
             assert!(scope().pattern(text).is_err(), "{text}");
         }
+    }
+
+    #[test]
+    fn the_cell_of_an_absolute_pattern_is_checked() {
+        assert!("a[b//]".parse::<Pattern>().is_err());
     }
 
     #[test]

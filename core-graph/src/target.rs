@@ -68,7 +68,7 @@ pub struct Target {
 pub struct TargetBuilder {
     label: Label,
     rule: Arc<Rule>,
-    set: Vec<(usize, Attr)>,
+    set: SmallVec<[(usize, Attr); 8]>,
     /// The line of the build file that makes the target.
     pub line: u32,
     /// Who may depend on it.
@@ -80,7 +80,14 @@ pub struct TargetBuilder {
 impl TargetBuilder {
     /// A public target of `rule`, with nothing set.
     pub fn new(label: Label, rule: Arc<Rule>) -> Self {
-        Self { label, rule, set: Vec::new(), line: 1, visibility: Visibility::Public, within_view: Visibility::Public }
+        Self {
+            label,
+            rule,
+            set: SmallVec::new(),
+            line: 1,
+            visibility: Visibility::Public,
+            within_view: Visibility::Public,
+        }
     }
 
     /// The target's label.
@@ -123,7 +130,16 @@ impl TargetBuilder {
             )));
         }
         let requirements = Interned::new(requirements(&rule, &set));
-        let target = Target { label, rule, package, line, set: set.into(), visibility, within_view, requirements };
+        let target = Target {
+            label,
+            rule,
+            package,
+            line,
+            set: set.into_iter().collect(),
+            visibility,
+            within_view,
+            requirements,
+        };
         target.check_view()?;
         Ok(target)
     }

@@ -40,6 +40,7 @@ impl Matches {
         conditions.into_iter().map(test).collect::<Result<_, _>>().map(Self)
     }
 
+    #[inline]
     pub(crate) fn entry(&self, key: ProvidersLabel) -> Result<&(Condition, Option<Mismatch>), SelectError> {
         self.0.get(&key).ok_or(SelectError::UnknownKey { key })
     }
