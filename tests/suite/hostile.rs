@@ -6,7 +6,10 @@ use crate::sandbox::{CFGRAPH, Run, Sandbox};
 fn capped(sandbox: &Sandbox, arguments: &str) -> Run {
     let script = "ulimit -v 2000000 && exec timeout 120 \"$0\" \"$@\"";
     let mut command = sandbox.command("sh");
-    sandbox.finish(command.args(["-c", script, CFGRAPH, "--jobs=2"]).args(shlex::split(arguments).unwrap()))
+    // On a slow machine the limit on time must not come before the one that a case is about.
+    sandbox.finish(
+        command.args(["-c", script, CFGRAPH, "--jobs=2", "--max-seconds=100"]).args(shlex::split(arguments).unwrap()),
+    )
 }
 
 #[track_caller]
