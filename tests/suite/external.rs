@@ -22,6 +22,16 @@ fn with_git_cell() -> Sandbox {
     sandbox
 }
 
+/// A project that asks for the bundled prelude, and loads only with the one in `../given`.
+fn with_bundled_prelude() -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox
+        .write(".buckconfig.local", BUNDLED)
+        .write("BUCK", "only_here(name = 'a')")
+        .write("../given/prelude.bzl", PRELUDE);
+    sandbox
+}
+
 #[test]
 fn a_git_cell_is_fetched_once_at_its_commit() {
     let sandbox = with_git_cell();
@@ -74,11 +84,7 @@ fn a_killed_fetch_leaves_nothing_that_a_later_run_trusts() {
 #[cfg(unix)]
 #[test]
 fn the_bundled_prelude_comes_from_buck2_once_for_each_version() {
-    let sandbox = Sandbox::new();
-    sandbox
-        .write(".buckconfig.local", BUNDLED)
-        .write("BUCK", "only_here(name = 'a')")
-        .write("../given/prelude.bzl", PRELUDE);
+    let sandbox = with_bundled_prelude();
     for version in [1, 1, 2] {
         let script = format!(
             "case $1 in --version) echo buck2 {version};; expand-external-cell) echo {version} >> ~/log; cp -R ~/given prelude;; esac"
@@ -90,11 +96,7 @@ fn the_bundled_prelude_comes_from_buck2_once_for_each_version() {
 
 #[test]
 fn the_bundled_prelude_is_the_given_one_or_else_the_built_in_one() {
-    let sandbox = Sandbox::new();
-    sandbox
-        .write(".buckconfig.local", BUNDLED)
-        .write("BUCK", "only_here(name = 'a')")
-        .write("../given/prelude.bzl", PRELUDE);
+    let sandbox = with_bundled_prelude();
     sandbox.finish(sandbox.cfgraph("targets :").env("CFGRAPH_PRELUDE", "../given")).succeeds();
     sandbox.finish(sandbox.cfgraph("targets : --prelude ../given").env("CFGRAPH_PRELUDE", "absent")).succeeds();
     sandbox.finish(sandbox.cfgraph("targets //c:").env("PATH", "")).fails(0, &["built-in prelude", "--prelude DIR"]);

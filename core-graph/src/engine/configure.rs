@@ -140,7 +140,7 @@ impl<'e> Run<'e> {
     }
 
     async fn configure_target(&self, label: ConfiguredLabel, target: Arc<Target>) -> Result<NodeData, Stop> {
-        let matches = self.matches(target.requirements.conditions, label.configuration, label.label.cell()).await?;
+        let matches = self.pooled_matches(&target, label.configuration).await?;
         let subject = Subject { label, target: &target, matches: &self.engine.match_pool[matches] };
         if let Some(transition) = target.incoming_transition()
             && let Some(forward) = Box::pin(self.forward(subject, transition)).await?
@@ -193,7 +193,7 @@ impl<'e> Run<'e> {
             target: actual.target.clone(),
             edges: [Edge::new(id, EdgeKind::Forward(transition))].into(),
             is_forward: true,
-            matches: self.matches(target.requirements.conditions, label.configuration, label.label.cell()).await?,
+            matches: self.pooled_matches(target, label.configuration).await?,
             choice: actual.choice,
             extras: actual.extras.clone(),
         }))

@@ -70,9 +70,16 @@ impl<'e> Run<'e> {
     }
 
     /// As in Buck2, every key of every branch is tested, whether or not a select comes to need it.
+    pub fn pooled_matches(
+        &self,
+        target: &Target,
+        configuration: Configuration,
+    ) -> impl Future<Output = Result<Pooled<Matches>, Error>> {
+        self.matches(target.requirements.conditions, configuration, target.label().cell())
+    }
+
     pub async fn target_matches(&self, target: &Target, configuration: Configuration) -> Result<&'e Matches, Error> {
-        Ok(&self.engine.match_pool
-            [self.matches(target.requirements.conditions, configuration, target.label().cell()).await?])
+        Ok(&self.engine.match_pool[self.pooled_matches(target, configuration).await?])
     }
 
     async fn test(&self, keys: &[ProvidersLabel], configuration: Configuration, cell: Cell) -> Result<Matches, Error> {
