@@ -13,10 +13,10 @@ use allocative::{Allocative, Visitor};
 
 use crate::table::Table;
 
-/// A type with an [`Interner`] of its own. [`internable!`](crate::internable) implements it.
+/// A type with an [`Table`] of its own. [`internable!`](crate::internable) implements it.
 pub trait Intern: Sized + Send + Sync + 'static {
     /// The one table that holds this type's values.
-    fn interner() -> &'static Interner<Self>;
+    fn interner() -> &'static Table<Self>;
 }
 
 /// Implements [`Intern`] for a type.
@@ -26,16 +26,13 @@ macro_rules! internable {
     ($type:ty) => {
         impl $crate::shared::Intern for $type {
             #[inline]
-            fn interner() -> &'static $crate::shared::Interner<Self> {
-                static INTERNER: $crate::shared::Interner<$type> = $crate::shared::Interner::new();
+            fn interner() -> &'static $crate::shared::Table<Self> {
+                static INTERNER: $crate::shared::Table<$type> = $crate::shared::Table::new();
                 &INTERNER
             }
         }
     };
 }
-
-/// The table behind [`Interned`].
-pub type Interner<T> = Table<T, 64, 8192>;
 
 /// A handle to an interned `T`. Equality and hashing use the handle; ordering uses the value.
 pub struct Interned<T>(NonZeroU32, PhantomData<fn() -> T>);
@@ -53,10 +50,6 @@ impl<T: Intern> Interned<T> {
     /// One type must always be interned with the same kind of key.
     pub fn by_key<K: Hash>(key: K, same: impl Fn(&K, &T) -> bool, build: impl FnOnce(K) -> T) -> Self {
         Self(NonZeroU32::MIN.saturating_add(T::interner().find_or_add(key, same, build)), PhantomData)
-    }
-
-    pub(crate) fn number(self) -> u32 {
-        self.0.get()
     }
 
     /// The value, which lives as long as the process.

@@ -1,12 +1,15 @@
 //! Cells, packages and target labels. All are interned.
 
+use std::cmp::Ordering;
 use std::fmt;
+use std::num::NonZeroU32;
 
-use allocative::Allocative;
+use allocative::{Allocative, Key, Visitor};
 use compact_str::CompactString;
 
+use crate::index::Index;
 use crate::intern::as_text;
-use crate::{Interned, Name, internable};
+use crate::{Interned, Name, internable, label_store};
 
 /// The canonical name of a cell: `root` in `root//app:main`.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Allocative)]
@@ -25,16 +28,18 @@ impl Cell {
     }
 }
 
-#[derive(PartialEq, Eq, PartialOrd, Ord, Allocative)]
+#[derive(Allocative)]
 struct PackageData {
     cell: Cell,
     #[allocative(skip)]
     path: CompactString,
+    #[allocative(skip)]
+    labels: Index,
 }
 internable!(PackageData);
 
 /// A folder in a cell: `root//app`.
-#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Allocative)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Allocative)]
 pub struct Package(Interned<PackageData>);
 
 impl Package {
@@ -43,7 +48,7 @@ impl Package {
         Self(Interned::by_key(
             (cell, path),
             |&(cell, path), known: &PackageData| known.cell == cell && *known.path == *path,
-            |(cell, path)| PackageData { cell, path: path.into() },
+            |(cell, path)| PackageData { cell, path: path.into(), labels: Index::new() },
         ))
     }
 
@@ -80,33 +85,20 @@ impl Package {
     }
 }
 
-#[derive(PartialEq, Eq, PartialOrd, Ord, Allocative)]
-struct LabelData {
-    package: Package,
-    /// Most names fit inline, which spares each lookup a cache miss.
-    #[allocative(skip)]
-    name: CompactString,
-}
-internable!(LabelData);
-
 /// An unconfigured target: `root//app:main`. Labels order by cell, path and name.
-#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Allocative)]
-pub struct Label(Interned<LabelData>);
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Label(NonZeroU32);
 
 impl Label {
     /// The target `name` of `package`. The name is not validated; [`Scope`](crate::Scope) does that.
     pub fn new(package: Package, name: &str) -> Self {
-        Self(Interned::by_key(
-            (package, name),
-            |&(package, name), known: &LabelData| known.package == package && *known.name == *name,
-            |(package, name)| LabelData { package, name: name.into() },
-        ))
+        Self(NonZeroU32::MIN.saturating_add(label_store::number(package, &package.0.labels, name)))
     }
 
     /// Its package.
     #[inline]
     pub fn package(self) -> Package {
-        self.0.package
+        label_store::package(self.number())
     }
 
     /// Its cell.
@@ -117,15 +109,49 @@ impl Label {
 
     #[inline]
     pub(crate) fn number(self) -> u32 {
-        self.0.number()
+        self.0.get() - 1
     }
 
     /// The part after the colon.
     #[inline]
     pub fn name(self) -> &'static str {
-        &self.0.get().name
+        label_store::name(self.number())
     }
 }
+
+impl Allocative for Label {
+    fn visit<'a, 'b: 'a>(&self, visitor: &'a mut Visitor<'b>) {
+        let mut visitor = visitor.enter_self_sized::<Self>();
+        // The address of the name tells labels apart, so each is counted once.
+        if let Some(mut shared) =
+            visitor.enter_shared(Key::new("stored"), size_of::<Self>(), self.name().as_ptr().cast())
+        {
+            shared.visit_simple(Key::for_type_name::<Self>(), label_store::bytes(self.number()));
+            shared.exit();
+        }
+        visitor.exit();
+    }
+}
+
+/// Numbers depend on which thread came first, so the order is that of a key.
+macro_rules! order_by {
+    ($type:ty, $key:expr) => {
+        impl Ord for $type {
+            fn cmp(&self, other: &Self) -> Ordering {
+                if self == other { Ordering::Equal } else { $key(*self).cmp(&$key(*other)) }
+            }
+        }
+
+        impl PartialOrd for $type {
+            fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+                Some(self.cmp(other))
+            }
+        }
+    };
+}
+
+order_by!(Package, |package: Package| (package.cell(), package.path()));
+order_by!(Label, |label: Label| (label.package(), label.name()));
 
 #[derive(PartialEq, Eq, Hash, PartialOrd, Ord, Allocative)]
 struct Subtargets(Box<[Name]>);

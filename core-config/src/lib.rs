@@ -4,8 +4,10 @@ mod condition;
 mod configuration;
 mod constraint;
 mod dense;
+mod index;
 mod intern;
 mod label;
+mod label_store;
 mod location;
 mod parse;
 mod pattern;
@@ -26,6 +28,6 @@ pub use suggest::Suggestion;
 #[doc(hidden)]
 pub mod shared {
     pub use crate::dense::LabelMap;
-    pub use crate::intern::{Intern, Interner};
+    pub use crate::intern::Intern;
     pub use crate::table::Table;
 }
