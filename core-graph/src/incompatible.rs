@@ -13,14 +13,14 @@ use crate::trail::Trail;
 /// A target cannot be built in a configuration. This is an answer, not an error.
 #[derive(Debug, Clone)]
 pub struct Incompatible {
-    unmet: Arc<Unmet>,
-    culprit: Hop,
+    /// The requirement, and whose it is.
+    cause: Arc<(Unmet, Hop)>,
     trail: Trail,
 }
 
 impl Incompatible {
     pub(crate) fn new(culprit: Hop, unmet: Unmet) -> Self {
-        Self { unmet: Arc::new(unmet), culprit, trail: Trail::default().via(culprit) }
+        Self { cause: Arc::new((unmet, culprit)), trail: Trail::default().via(culprit) }
     }
 
     pub(crate) fn via(self, hop: Hop) -> Self {
@@ -29,17 +29,17 @@ impl Incompatible {
 
     /// The requirement that is not met.
     pub fn unmet(&self) -> &Unmet {
-        &self.unmet
+        &self.cause.0
     }
 
     /// The target whose own requirement it is.
     pub fn culprit(&self) -> Hop {
-        self.culprit
+        self.cause.1
     }
 
     /// The target that was asked for.
     pub fn target(&self) -> Hop {
-        self.chain().next().unwrap_or(self.culprit)
+        self.chain().next().unwrap_or(self.culprit())
     }
 
     /// The deps from the target that was asked for down to the culprit, both included.
@@ -50,10 +50,11 @@ impl Incompatible {
 
 impl fmt::Display for Incompatible {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if self.target().target != self.culprit.target {
-            write!(f, "its dep {} is incompatible: ", self.culprit.target)?;
+        let culprit = self.culprit().target;
+        if self.target().target != culprit {
+            write!(f, "its dep {culprit} is incompatible: ")?;
         }
-        self.unmet.fmt(f)
+        self.unmet().fmt(f)
     }
 }
 

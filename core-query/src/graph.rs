@@ -205,6 +205,9 @@ impl<'e> Graph<'e> {
             Some(package) => rayon::join(|| self.workspace.targets(package), list_all).1,
             None => list_all(),
         };
+        let total = listed.iter().flat_map(|(_, labels)| labels).map(Vec::len).sum();
+        expansion.roots.reserve_exact(total);
+        expansion.literals.reserve_exact(total);
         for ((pattern, request), (package, labels)) in parts.into_iter().zip(listed) {
             match labels {
                 Ok(labels) => {
@@ -264,7 +267,15 @@ impl NodeSet {
 
 /// `roots` and all that they depend on, each node once and after its deps.
 pub fn closure<'e>(roots: impl IntoIterator<Item = Node<'e>>) -> Vec<Node<'e>> {
-    let mut order = Vec::new();
+    let roots = roots.into_iter();
+    // Growing a long list would copy it, whereas room that stays unused costs nothing.
+    let mut order = Vec::with_capacity(roots.size_hint().0 * 2);
+    for_each_below(roots, |node| order.push(node));
+    order
+}
+
+/// Visits the nodes of [`closure`] in its order.
+pub(crate) fn for_each_below<'e>(roots: impl Iterator<Item = Node<'e>>, mut visit: impl FnMut(Node<'e>)) {
     let mut seen = NodeSet::default();
     let mut stack = Vec::new();
     for root in roots {
@@ -276,10 +287,9 @@ pub fn closure<'e>(roots: impl IntoIterator<Item = Node<'e>>) -> Vec<Node<'e>> {
             if let Some(edge) = edges.find(|edge| seen.insert(edge.to())) {
                 stack.extend(node.follow(*edge).map(|dep| (dep, dep.edges().iter())));
             } else {
-                order.push(node);
+                visit(node);
                 stack.pop();
             }
         }
     }
-    order
 }

@@ -213,10 +213,15 @@ impl<'e> Run<'e> {
             }
         }
         let mut gathered = Gathered::default();
-        for &dep in &deps {
+        let find = self.engine.nodes.finder(subject.label.configuration);
+        let ready: SmallVec<[_; 12]> = deps.iter().map(|dep| find(dep.label.target())).collect();
+        for (&dep, &ready) in deps.iter().zip(&ready) {
             match dep.kind() {
                 DepKind::Target => {
-                    let found = self.node(inherit(dep)).await;
+                    let found = match ready {
+                        Some(found) => found,
+                        None => self.node(inherit(dep)).await,
+                    };
                     if let Some(node) = self.link(found, EdgeKind::Target, Some(subject.label.label), &mut gathered) {
                         gathered.pull_plugins(&dep.spec.plugins, node);
                     }

@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering};
 
 use cfgraph_config::shared::{LabelMap, Table};
-use cfgraph_config::{Configuration, ConfiguredLabel};
+use cfgraph_config::{Configuration, ConfiguredLabel, Label};
 
 use super::Stop;
 use crate::NodeId;
@@ -14,6 +14,10 @@ use crate::node::NodeData;
 pub(super) struct Found(u32);
 
 impl Found {
+    fn in_slot(slot: &AtomicU32) -> Option<Self> {
+        Some(slot.load(Ordering::Acquire)).filter(|&entry| entry != 0).map(Self)
+    }
+
     pub fn id(self) -> NodeId {
         NodeId((self.0 >> 1) - 1)
     }
@@ -40,7 +44,13 @@ impl Nodes {
     }
 
     pub fn find(&self, label: ConfiguredLabel) -> Option<Found> {
-        Some(self.slot(label).load(Ordering::Acquire)).filter(|&entry| entry != 0).map(Found)
+        Found::in_slot(self.slot(label))
+    }
+
+    /// Finds labels of one configuration. It is so short that in a loop its cache misses overlap.
+    pub fn finder(&self, configuration: Configuration) -> impl Fn(Label) -> Option<Found> {
+        let slots = self.index.get_or_add((configuration, None), LabelMap::default);
+        move |label| Found::in_slot(slots.slot(label))
     }
 
     /// Stores `outcome` unless another thread was first; both computed the same.

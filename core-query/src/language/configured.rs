@@ -3,21 +3,22 @@
 use std::cell::{OnceCell, RefCell};
 
 use cfgraph_config::{Label, Pattern};
-use cfgraph_graph::{EdgeKind, Error, Node, Outcome, Request, Resolved, RuleKind, SourcePath, Value};
+use cfgraph_graph::{EdgeKind, Error, Node, NodeId, Outcome, Request, Resolved, RuleKind, SourcePath, Value};
 use indexmap::IndexSet;
+use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use serde_json::Value as Json;
 
 use super::eval::{Edges, Evaluator, View};
 use super::{Query, Report};
 use crate::fields::rule_name;
-use crate::graph::NodeSet;
-use crate::{FieldFilter, Graph, closure};
+use crate::graph::{NodeSet, for_each_below};
+use crate::{FieldFilter, Graph, Selection, closure};
 
 struct Configured<'a, 'e> {
     graph: Graph<'e>,
     request: &'a Request,
-    universe: Vec<Node<'e>>,
+    universe: Universe,
     by_label: OnceCell<FxHashMap<Label, Vec<Node<'e>>>>,
     errors: RefCell<Vec<Error>>,
 }
@@ -35,7 +36,7 @@ impl<'e> Graph<'e> {
         let view = Configured {
             graph: self,
             request,
-            universe: closure(selection.nodes()),
+            universe: Universe::below(&selection),
             by_label: OnceCell::new(),
             errors: RefCell::default(),
         };
@@ -44,20 +45,34 @@ impl<'e> Graph<'e> {
     }
 }
 
-fn matching<'e>(nodes: &[Node<'e>], pattern: Pattern) -> Vec<Node<'e>> {
-    use rayon::prelude::*;
-    nodes.par_iter().with_min_len(4096).copied().filter(|node| pattern.matches(node.label().label)).collect()
+/// Nodes with their labels, each after its deps. Matching a pattern then need not visit the nodes.
+struct Universe(Vec<(Label, NodeId)>);
+
+impl Universe {
+    fn below(selection: &Selection<'_>) -> Self {
+        let mut nodes = Vec::new();
+        for_each_below(selection.nodes(), |node| nodes.push((node.label().label, node.id())));
+        Self(nodes)
+    }
 }
 
 impl<'e> Configured<'_, 'e> {
+    fn matching(&self, universe: &Universe, pattern: Pattern) -> Vec<Node<'e>> {
+        let candidates = universe.0.par_iter().with_min_len(4096);
+        let ids: Vec<NodeId> = candidates.filter(|&&(label, _)| pattern.matches(label)).map(|&(_, id)| id).collect();
+        let mut nodes = Vec::with_capacity(ids.len());
+        nodes.extend(ids.into_iter().filter_map(|id| self.graph.engine.node(id)));
+        nodes
+    }
+
     fn literal(&self, word: &str) -> Vec<Node<'e>> {
         match self.graph.workspace.pattern(word, self.request) {
             // With modifiers or a platform of its own, a pattern is its own universe.
             Ok((pattern, request)) if request != *self.request => {
-                matching(&closure(self.graph.configure(&[word], self.request).nodes()), pattern)
+                self.matching(&Universe::below(&self.graph.configure(&[word], self.request)), pattern)
             }
             Ok((Pattern::Target(label), _)) => self.instances(label.target()),
-            Ok((pattern, _)) => matching(&self.universe, pattern),
+            Ok((pattern, _)) => self.matching(&self.universe, pattern),
             Err(error) => {
                 self.errors.borrow_mut().push(error);
                 Vec::new()
@@ -70,6 +85,9 @@ impl<'e> View for Configured<'_, 'e> {
     type Item = Node<'e>;
 
     fn literals(&self, words: &[String]) -> Vec<Node<'e>> {
+        if let [only] = words {
+            return self.literal(only);
+        }
         let mut seen = NodeSet::default();
         words.iter().flat_map(|word| self.literal(word)).filter(|node| seen.insert(node.id())).collect()
     }
@@ -132,8 +150,8 @@ impl<'e> View for Configured<'_, 'e> {
     fn instances(&self, label: Label) -> Vec<Node<'e>> {
         let index = self.by_label.get_or_init(|| {
             let mut index = FxHashMap::<_, Vec<_>>::default();
-            for &node in &self.universe {
-                index.entry(node.label().label).or_default().push(node);
+            for &(label, id) in &self.universe.0 {
+                index.entry(label).or_default().extend(self.graph.engine.node(id));
             }
             index
         });
