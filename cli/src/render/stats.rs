@@ -28,8 +28,36 @@ fn by_type(folded: &str) -> Vec<(&str, usize)> {
     sizes
 }
 
+fn row(name: &str, value: String) -> [String; 2] {
+    [name.to_owned(), value]
+}
+
+fn times_and_counts(project: &Project, phases: &[(&str, Duration)]) -> String {
+    let (loaded, counts) = (project.load_stats(), project.engine().counts());
+    let times: Vec<_> = phases.iter().map(|(name, time)| row(name, format!("{:.3} s", time.as_secs_f64()))).collect();
+    let numbers = [
+        row("files parsed", format!("{} ({})", loaded.files, megabytes(loaded.bytes))),
+        row("nodes", counts.nodes.to_string()),
+        row("analyses", counts.analyses.to_string()),
+        row("transitions run", counts.transitions.to_string()),
+        row("execution platform choices", counts.exec_choices.to_string()),
+    ];
+    format!("time\n{}counts\n{}", table(&times, "  "), table(&numbers, "  "))
+}
+
+fn memory(folded: &str) -> String {
+    let sizes = by_type(folded);
+    let total = row("total", megabytes(sizes.iter().map(|(_, bytes)| bytes).sum()));
+    let rows: Vec<_> =
+        sizes.iter().take(MOST_TYPES).map(|&(name, bytes)| row(name, megabytes(bytes))).chain([total]).collect();
+    format!("memory of the graph\n{}", table(&rows, "  "))
+}
+
 pub(crate) fn report(project: &Project, global: &Global, phases: &[(&str, Duration)]) -> std::io::Result<()> {
-    if !global.stats && global.flame_graph.is_none() {
+    if global.stats {
+        // Counting memory takes longer than the run itself, so the rest does not wait for it.
+        tell(&times_and_counts(project, phases));
+    } else if global.flame_graph.is_none() {
         return Ok(());
     }
     let mut builder = FlameGraphBuilder::default();
@@ -39,26 +67,7 @@ pub(crate) fn report(project: &Project, global: &Global, phases: &[(&str, Durati
         std::fs::write(global.folder.join(path), &folded)?;
     }
     if global.stats {
-        let (loaded, counts, sizes) = (project.load_stats(), project.engine().counts(), by_type(&folded));
-        let row = |name: &str, value: String| [name.to_owned(), value];
-        let times: Vec<_> =
-            phases.iter().map(|(name, time)| row(name, format!("{:.3} s", time.as_secs_f64()))).collect();
-        let numbers = [
-            row("files parsed", format!("{} ({})", loaded.files, megabytes(loaded.bytes))),
-            row("nodes", counts.nodes.to_string()),
-            row("analyses", counts.analyses.to_string()),
-            row("transitions run", counts.transitions.to_string()),
-            row("execution platform choices", counts.exec_choices.to_string()),
-        ];
-        let total = row("total", megabytes(sizes.iter().map(|(_, bytes)| bytes).sum()));
-        let memory: Vec<_> =
-            sizes.iter().take(MOST_TYPES).map(|&(name, bytes)| row(name, megabytes(bytes))).chain([total]).collect();
-        tell(&format!(
-            "time\n{}counts\n{}memory of the graph\n{}",
-            table(&times, "  "),
-            table(&numbers, "  "),
-            table(&memory, "  ")
-        ));
+        tell(&memory(&folded));
     }
     Ok(())
 }
