@@ -7,14 +7,15 @@
 #[allow(unsafe_code, reason = "the derives of `starlark` implement unsafe traits")]
 mod floor;
 mod generate;
+mod series;
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode, Stdio};
-use std::time::Instant;
 
 use anyhow::{Context, ensure};
 use clap::Parser;
-use wait4::Wait4;
+
+use self::series::{Probe, Ratio, Sample, Series, time};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -47,19 +48,6 @@ struct Args {
     generate: Option<PathBuf>,
 }
 
-/// Seconds, and the peak memory in megabytes.
-type Sample = (f64, f64);
-
-type Probe<'a> = (&'a str, Box<dyn Fn() -> anyhow::Result<Sample> + 'a>);
-
-fn time(command: &mut Command) -> anyhow::Result<Sample> {
-    let started = Instant::now();
-    let usage = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn()?.wait4()?;
-    let seconds = started.elapsed().as_secs_f64();
-    ensure!(usage.status.success(), "{command:?} failed");
-    Ok((seconds, usage.rusage.maxrss as f64 / 1e6))
-}
-
 fn child(role: &str, folder: &Path, arguments: &[&str]) -> anyhow::Result<Command> {
     let mut command = Command::new(std::env::current_exe()?);
     command.env(ROLE, role).current_dir(folder).args(arguments);
@@ -76,72 +64,77 @@ fn buck2_probe<'a>(buck2: &'a Path, folder: &'a Path, query: &'a str) -> Probe<'
         let command = |arguments: &[&str]| {
             time(Command::new(buck2).current_dir(folder).args(["--isolation-dir", "cfgraph-bench"]).args(arguments))
         };
-        let (seconds, _) = command(&["cquery", query])?;
-        command(&["kill"]).map(|_| (seconds, f64::NAN))
+        let sample = command(&["cquery", query])?;
+        command(&["kill"]).map(|_| Sample { megabytes: f64::NAN, ..sample })
     };
     ("Buck2, cold", Box::new(run))
 }
 
-/// Runs the probes in turn, so that a slow spell of the machine touches them all, and prints their medians.
-fn measure(probes: &[Probe<'_>], runs: usize) -> anyhow::Result<Vec<Sample>> {
-    let mut samples = vec![Vec::new(); probes.len()];
-    for _ in 0..runs {
-        for ((_, probe), samples) in probes.iter().zip(&mut samples) {
-            samples.push(probe()?);
-        }
-    }
-    let median = |samples: &[Sample], part: fn(&Sample) -> f64| {
-        let mut values: Vec<f64> = samples.iter().map(part).collect();
-        values.sort_by(f64::total_cmp);
-        values[values.len() / 2]
-    };
-    let medians: Vec<Sample> = samples
-        .iter()
-        .map(|samples| (median(samples, |sample| sample.0), median(samples, |sample| sample.1)))
-        .collect();
-    for ((name, _), (seconds, megabytes)) in probes.iter().zip(&medians) {
-        println!(
-            "  {name:32}{seconds:8.3} s{}",
-            if megabytes.is_nan() { String::new() } else { format!("{megabytes:8.0} MB") }
-        );
-    }
-    Ok(medians)
-}
-
-fn workspace(folder: &Path, args: &Args) -> anyhow::Result<Sample> {
-    let query = "deps(//src/...)";
-    let (all, one) = (["cquery", query], ["cquery", query, "--jobs", "1"]);
+fn workspace_probes<'a>(folder: &'a Path, args: &'a Args) -> Vec<Probe<'a>> {
+    const QUERY: &str = "deps(//src/...)";
     let mut probes = vec![
         probe("floor", "floor", folder, &[]),
-        probe("cquery", "cfgraph", folder, &all),
-        probe("cquery, one thread", "cfgraph", folder, &one),
+        probe("cquery", "cfgraph", folder, &["cquery", QUERY]),
+        probe("cquery, one thread", "cfgraph", folder, &["cquery", QUERY, "--jobs", "1"]),
         probe("configure, one platform", "cfgraph", folder, &["configure", "//src/..."]),
         probe("configure, four platforms", "cfgraph", folder, &["configure", "//src/...", "--platforms", PLATFORMS]),
     ];
-    probes.extend(args.buck2.as_ref().map(|buck2| buck2_probe(buck2, folder, query)));
-    let medians = measure(&probes, args.runs.get())?;
-    let ratio = |above: usize, below: usize| medians[above].0 / medians[below].0;
-    println!(
-        "  cquery takes {:.2} times the floor; threads make it {:.2} times as fast; four platforms take {:.2} times one",
-        ratio(1, 0),
-        ratio(2, 1),
-        ratio(4, 3)
-    );
-    Ok(medians[1])
+    probes.extend(args.buck2.as_ref().map(|buck2| buck2_probe(buck2, folder, QUERY)));
+    probes
+}
+
+/// Reads every file below `path`, so that no probe pays for a system that has meanwhile dropped them from its cache.
+fn read_all(path: &Path) -> std::io::Result<()> {
+    for entry in std::fs::read_dir(path)? {
+        let entry = entry?;
+        if entry.file_type()?.is_dir() {
+            read_all(&entry.path())?;
+        } else if entry.file_type()?.is_file() {
+            std::fs::read(entry.path())?;
+        }
+    }
+    Ok(())
+}
+
+/// Each round visits every workspace, since sizes are compared too.
+fn workspaces(folders: &[(String, PathBuf)], args: &Args) -> anyhow::Result<()> {
+    let mut all: Vec<Series<'_>> =
+        folders.iter().map(|(_, folder)| Series::new(workspace_probes(folder, args))).collect();
+    for _ in 0..args.runs.get() {
+        for ((_, folder), series) in folders.iter().zip(&mut all) {
+            read_all(folder).with_context(|| format!("cannot read {}", folder.display()))?;
+            series.run_round()?;
+        }
+    }
+    for (at, ((name, _), series)) in folders.iter().zip(&all).enumerate() {
+        print!("{name}\n{series}");
+        let [floor, query, alone, one, four] = [0, 1, 2, 3, 4].map(|probe| series.samples(probe));
+        println!("  cquery against the floor:    {}", Ratio::of_time(query, floor));
+        println!("  one thread against all:      {}", Ratio::of_time(alone, query));
+        println!("  four platforms against one:  {}", Ratio::of_time(four, one));
+        if at > 0 {
+            println!("  time against the first:      {}", Ratio::of_time(query, all[0].samples(1)));
+            println!("  memory against the first:    {}", Ratio::of_memory(query, all[0].samples(1)));
+        }
+    }
+    Ok(())
 }
 
 fn project(folder: &Path, args: &Args) -> anyhow::Result<()> {
     let parse = || {
         let output = child("parse", folder, &[])?.stderr(Stdio::inherit()).output()?;
-        Ok((String::from_utf8(output.stdout)?.trim().parse::<f64>().context("the project does not load")?, f64::NAN))
+        let seconds = String::from_utf8(output.stdout)?.trim().parse().context("the project does not load")?;
+        Ok(Sample { seconds, megabytes: f64::NAN })
     };
     let mut probes = vec![
         ("parsing alone, one thread", Box::new(parse) as Box<_>),
         probe("cquery", "cfgraph", folder, &["cquery", "deps(//...)"]),
     ];
     probes.extend(args.buck2.as_ref().map(|buck2| buck2_probe(buck2, folder, "deps(//...)")));
-    let medians = measure(&probes, args.runs.get())?;
-    println!("  cquery takes {:.2} times the parsing", medians[1].0 / medians[0].0);
+    let mut series = Series::new(probes);
+    (0..args.runs.get()).try_for_each(|_| series.run_round())?;
+    print!("{}\n{series}", folder.display());
+    println!("  cquery against parsing:      {}", Ratio::of_time(series.samples(1), series.samples(0)));
     Ok(())
 }
 
@@ -151,29 +144,18 @@ fn run(args: &Args) -> anyhow::Result<()> {
         return Ok(generate::workspace(folder, args.targets[0])?);
     }
     println!("{} threads, medians of {} runs", rayon::current_num_threads(), args.runs);
-    let mut first = None;
-    let mut compare = |(seconds, megabytes): Sample| match first {
-        None => first = Some((seconds, megabytes)),
-        Some(first) => println!(
-            "  that is {:.1} times the time and {:.1} times the memory of the first",
-            seconds / first.0,
-            megabytes / first.1
-        ),
-    };
-    for &targets in args.targets.iter().filter(|_| args.workspace.is_empty() && args.project.is_empty()) {
-        println!("{targets} generated targets");
-        let folder = tempfile::tempdir()?;
-        generate::workspace(folder.path(), targets)?;
-        compare(workspace(folder.path(), args)?);
+    let mut folders =
+        Vec::from_iter(args.workspace.iter().map(|folder| (folder.display().to_string(), folder.clone())));
+    let scratch = tempfile::tempdir()?;
+    if args.workspace.is_empty() && args.project.is_empty() {
+        for targets in &args.targets {
+            let folder = scratch.path().join(targets.to_string());
+            generate::workspace(&folder, *targets)?;
+            folders.push((format!("{targets} generated targets"), folder));
+        }
     }
-    for folder in &args.workspace {
-        println!("{}", folder.display());
-        compare(workspace(folder, args)?);
-    }
-    args.project.iter().try_for_each(|folder| {
-        println!("{}", folder.display());
-        project(folder, args)
-    })
+    workspaces(&folders, args)?;
+    args.project.iter().try_for_each(|folder| project(folder, args))
 }
 
 fn main() -> anyhow::Result<ExitCode> {

@@ -1,0 +1,92 @@
+//! Timing commands in rounds, so that a slow spell of the machine touches them all, and summing up the samples.
+
+use std::fmt;
+use std::process::{Command, Stdio};
+use std::time::Instant;
+
+use anyhow::ensure;
+use wait4::Wait4;
+
+#[derive(Clone, Copy)]
+pub struct Sample {
+    pub seconds: f64,
+    /// The peak, or NaN where it cannot be measured.
+    pub megabytes: f64,
+}
+
+pub type Probe<'a> = (&'a str, Box<dyn Fn() -> anyhow::Result<Sample> + 'a>);
+
+pub fn time(command: &mut Command) -> anyhow::Result<Sample> {
+    let started = Instant::now();
+    let usage = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn()?.wait4()?;
+    let seconds = started.elapsed().as_secs_f64();
+    ensure!(usage.status.success(), "{command:?} failed");
+    Ok(Sample { seconds, megabytes: usage.rusage.maxrss as f64 / 1e6 })
+}
+
+fn median(samples: &[Sample], part: fn(&Sample) -> f64) -> f64 {
+    let mut values: Vec<f64> = samples.iter().map(part).collect();
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}
+
+/// Probes, each with a sample for every round so far. It prints their medians.
+pub struct Series<'a>(Vec<(Probe<'a>, Vec<Sample>)>);
+
+impl<'a> Series<'a> {
+    pub fn new(probes: Vec<Probe<'a>>) -> Self {
+        Self(probes.into_iter().map(|probe| (probe, Vec::new())).collect())
+    }
+
+    pub fn run_round(&mut self) -> anyhow::Result<()> {
+        self.0.iter_mut().try_for_each(|((_, probe), samples)| probe().map(|sample| samples.push(sample)))
+    }
+
+    pub fn samples(&self, probe: usize) -> &[Sample] {
+        &self.0[probe].1
+    }
+}
+
+impl fmt::Display for Series<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.iter().try_for_each(|((name, _), samples)| {
+            write!(f, "  {name:26}{:8.3} s", median(samples, |sample| sample.seconds))?;
+            match median(samples, |sample| sample.megabytes) {
+                unknown if unknown.is_nan() => writeln!(f),
+                megabytes => writeln!(f, "{megabytes:8.0} MB"),
+            }
+        })
+    }
+}
+
+/// The ratio of two medians, with the range of single rounds to show the noise.
+pub struct Ratio {
+    of_medians: f64,
+    least: f64,
+    most: f64,
+}
+
+impl Ratio {
+    fn new(above: &[Sample], below: &[Sample], part: fn(&Sample) -> f64) -> Self {
+        let rounds = || above.iter().zip(below).map(|(above, below)| part(above) / part(below));
+        Self {
+            of_medians: median(above, part) / median(below, part),
+            least: rounds().fold(f64::INFINITY, f64::min),
+            most: rounds().fold(0.0, f64::max),
+        }
+    }
+
+    pub fn of_time(above: &[Sample], below: &[Sample]) -> Self {
+        Self::new(above, below, |sample| sample.seconds)
+    }
+
+    pub fn of_memory(above: &[Sample], below: &[Sample]) -> Self {
+        Self::new(above, below, |sample| sample.megabytes)
+    }
+}
+
+impl fmt::Display for Ratio {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:5.2} times (single rounds {:.2} to {:.2})", self.of_medians, self.least, self.most)
+    }
+}
