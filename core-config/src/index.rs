@@ -3,29 +3,27 @@
 //! Even a read lock makes cores fight over a cache line, and every label of every file is looked up in an index.
 
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicU8, AtomicU64, Ordering};
 
 use parking_lot::Mutex;
 
-/// Slots with linear probing. Each is zero, or has a hash in its upper half and a position plus one in its lower.
-struct Level {
-    slots: Box<[AtomicU64]>,
-    /// What replaced it when it filled. It is kept, since a reader may still be in it.
-    larger: OnceLock<Box<Level>>,
-}
+/// A power of two. Most packages have fewer targets than fill it.
+const FIRST_SIZE: usize = 64;
 
-impl Level {
+/// Enough for every 32-bit position.
+const MOST_GROWTHS: usize = 27;
+
+/// Slots with linear probing. Each is zero, or has a hash in its upper half and a position plus one in its lower.
+struct Slots(Box<[AtomicU64]>);
+
+impl Slots {
     fn new(size: usize) -> Self {
-        Self { slots: (0..size).map(|_| AtomicU64::new(0)).collect(), larger: OnceLock::new() }
+        Self((0..size).map(|_| AtomicU64::new(0)).collect())
     }
 
     #[inline]
-    fn largest(&self) -> &Self {
-        let mut level = self;
-        while let Some(larger) = level.larger.get() {
-            level = larger;
-        }
-        level
+    fn at(&self, at: usize) -> &AtomicU64 {
+        &self.0[at & (self.0.len() - 1)]
     }
 
     /// The position that `is_key` accepts, or else the empty slot at which the search ends.
@@ -33,7 +31,7 @@ impl Level {
     fn search(&self, hash: u32, is_key: impl Fn(u32) -> bool) -> Result<u32, &AtomicU64> {
         let mut at = hash as usize;
         loop {
-            let slot = &self.slots[at & (self.slots.len() - 1)];
+            let slot = self.at(at);
             let entry = slot.load(Ordering::Acquire);
             let position = (entry as u32).checked_sub(1).ok_or(slot)?;
             if (entry >> 32) as u32 == hash && is_key(position) {
@@ -49,34 +47,60 @@ impl Level {
         }
     }
 
-    fn grow(&self) -> &Self {
-        self.larger.get_or_init(|| {
-            let larger = Self::new(self.slots.len() * 2);
-            let entries = self.slots.iter().map(|slot| slot.load(Ordering::Relaxed));
-            entries.filter(|&entry| entry != 0).for_each(|entry| larger.insert(entry));
-            Box::new(larger)
-        })
+    fn doubled(&self) -> Self {
+        let larger = Self::new(self.0.len() * 2);
+        let entries = self.0.iter().map(|slot| slot.load(Ordering::Relaxed));
+        entries.filter(|&entry| entry != 0).for_each(|entry| larger.insert(entry));
+        larger
     }
 }
 
 /// Finds positions by hash. The keys themselves lie wherever the positions lead.
+///
+/// Slots that have filled are copied to larger ones and kept, since a reader may still be in them.
 pub(crate) struct Index {
-    smallest: OnceLock<Level>,
+    first: OnceLock<Slots>,
+    larger: OnceLock<Box<[OnceLock<Slots>; MOST_GROWTHS]>>,
+    /// How many of `larger` are ready.
+    growths: AtomicU8,
     /// How many positions it has, and the last that was added. Only writers lock it.
-    added: Mutex<(u32, Option<u32>)>,
+    added: Mutex<(u32, u32)>,
 }
 
 impl Index {
-    /// A power of two. Most packages have fewer targets than fill it.
-    const FIRST_SIZE: usize = 64;
-
     pub const fn new() -> Self {
-        Self { smallest: OnceLock::new(), added: Mutex::new((0, None)) }
+        Self { first: OnceLock::new(), larger: OnceLock::new(), growths: AtomicU8::new(0), added: Mutex::new((0, 0)) }
+    }
+
+    #[inline]
+    fn slots(&self) -> Option<&Slots> {
+        match self.growths.load(Ordering::Acquire).checked_sub(1) {
+            None => self.first.get(),
+            Some(last) => self.larger.get()?[usize::from(last)].get(),
+        }
     }
 
     #[inline]
     pub fn find(&self, hash: u32, is_key: impl Fn(u32) -> bool) -> Option<u32> {
-        self.smallest.get()?.largest().search(hash, is_key).ok()
+        self.slots()?.search(hash, is_key).ok()
+    }
+
+    /// Brings into the processor's cache what a search for `hash` reads first.
+    #[inline]
+    pub fn touch(&self, hash: u32) {
+        std::hint::black_box(self.slots().map(|slots| slots.at(hash as usize).load(Ordering::Relaxed)));
+    }
+
+    /// Slots that stay at most three quarters full with `count` positions. Only for the holder of the lock.
+    fn slots_for(&self, count: u32) -> &Slots {
+        let slots = self.slots().unwrap_or_else(|| self.first.get_or_init(|| Slots::new(FIRST_SIZE)));
+        if count as usize <= slots.0.len() / 4 * 3 {
+            return slots;
+        }
+        let growths = self.growths.load(Ordering::Relaxed);
+        let larger = self.larger.get_or_init(Box::default)[usize::from(growths)].get_or_init(|| slots.doubled());
+        self.growths.store(growths + 1, Ordering::Release);
+        larger
     }
 
     /// Adds the position that `store` gives, unless another thread has just added `key`.
@@ -92,11 +116,10 @@ impl Index {
         if let Some(position) = self.find(hash, |position| is_key(&key, position)) {
             return position;
         }
-        let (count, position) = (added.0 + 1, store(key, added.1));
-        let level = self.smallest.get_or_init(|| Level::new(Self::FIRST_SIZE)).largest();
-        let level = if count as usize > level.slots.len() / 4 * 3 { level.grow() } else { level };
-        level.insert(u64::from(hash) << 32 | u64::from(position + 1));
-        *added = (count, Some(position));
+        let (count, last) = *added;
+        let position = store(key, (count > 0).then_some(last));
+        self.slots_for(count + 1).insert(u64::from(hash) << 32 | u64::from(position + 1));
+        *added = (count + 1, position);
         position
     }
 }

@@ -29,12 +29,12 @@ impl Cell {
 }
 
 #[derive(Allocative)]
-struct PackageData {
+pub(crate) struct PackageData {
     cell: Cell,
     #[allocative(skip)]
-    path: CompactString,
+    pub path: CompactString,
     #[allocative(skip)]
-    labels: Index,
+    pub labels: Index,
 }
 internable!(PackageData);
 

@@ -44,9 +44,13 @@ pub(crate) fn bytes(number: u32) -> usize {
     size_of::<Block>() / BLOCK_SIZE as usize + outside
 }
 
+pub(crate) fn hash(name: &str) -> u32 {
+    FxBuildHasher.hash_one(name) as u32
+}
+
 /// The number of the label `wanted` in `package`, whose labels `index` has.
 pub(crate) fn number(package: Package, index: &Index, wanted: &str) -> u32 {
-    let hash = FxBuildHasher.hash_one(wanted) as u32;
+    let hash = hash(wanted);
     let store = |wanted: &str, before: Option<u32>| {
         let new_block = || BLOCKS.push(Block { package, names: Default::default() }) as u32 * BLOCK_SIZE;
         let number = before.map(|before| before + 1).filter(|next| next % BLOCK_SIZE != 0).unwrap_or_else(new_block);

@@ -11,6 +11,7 @@ mod label_store;
 mod location;
 mod parse;
 mod pattern;
+mod prefetch;
 mod suggest;
 mod table;
 
@@ -29,5 +30,6 @@ pub use suggest::Suggestion;
 pub mod shared {
     pub use crate::dense::LabelMap;
     pub use crate::intern::Intern;
+    pub use crate::prefetch::prefetch_labels;
     pub use crate::table::Table;
 }

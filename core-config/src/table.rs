@@ -46,7 +46,7 @@ impl<T> Table<T> {
     }
 
     /// The index that would have `key`, and the key's hash there.
-    fn shard(&self, key: &impl Hash) -> (&Index, u32) {
+    pub(crate) fn shard(&self, key: &impl Hash) -> (&Index, u32) {
         let hash = FxBuildHasher.hash_one(key);
         (&self.shards[(hash >> 40) as usize % self.shards.len()].0, hash as u32)
     }

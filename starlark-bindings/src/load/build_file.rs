@@ -4,11 +4,13 @@ use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 
 use allocative::Allocative;
+use cfgraph_config::shared::prefetch_labels;
 use cfgraph_config::{Label, Package, Suggestion};
 use cfgraph_graph::{Attr, Cause, Error, PackageInfo, Target};
 use cfgraph_select::{Select, Selectable};
 use rustc_hash::FxHashMap;
 use starlark::values::OwnedFrozenValue;
+use starlark_syntax::syntax::module::AstModuleFields;
 
 use super::Loader;
 use super::modules::discard;
@@ -83,6 +85,7 @@ impl Loader {
             oncall_was_read: Cell::new(false),
         };
         let context = Context::new(&self.runtime, package, path, Phase::Build(file));
+        prefetch_labels(cell.cell, parsed.ast.codemap().source());
         context.evaluate(parsed, globals, &loaded, everywhere.and(loaded.last()))?;
         let targets = context.build_file("").map(|file| file.targets.take()).unwrap_or_default();
         let mut targets: Vec<Arc<Target>> = targets.into_values().collect();
