@@ -103,9 +103,20 @@ impl Index {
         larger
     }
 
-    /// Adds the position that `store` gives, unless another thread has just added `key`.
-    /// `store` is told the position that was added before.
-    pub fn add<K>(
+    /// The position of `key`, or else the one that `store` gives it. `store` is told the position that was added before.
+    #[inline]
+    pub fn find_or_add<K>(
+        &self,
+        hash: u32,
+        key: K,
+        is_key: impl Fn(&K, u32) -> bool,
+        store: impl FnOnce(K, Option<u32>) -> u32,
+    ) -> u32 {
+        self.find(hash, |position| is_key(&key, position)).unwrap_or_else(|| self.add(hash, key, is_key, store))
+    }
+
+    /// Looks again under the lock, since another thread may have just added `key`.
+    fn add<K>(
         &self,
         hash: u32,
         key: K,
@@ -144,8 +155,7 @@ mod tests {
         let add = |key: u32| {
             let hash = key.wrapping_mul(0x9E37_79B9);
             let is_key = |&key: &u32, at: u32| keys[at as usize] == key;
-            let found = index.find(hash, |at| is_key(&key, at));
-            found.unwrap_or_else(|| index.add(hash, key, is_key, |key, _| keys.push(key) as u32))
+            index.find_or_add(hash, key, is_key, |key, _| keys.push(key) as u32)
         };
         let positions = std::thread::scope(|scope| {
             [(); 4].map(|()| scope.spawn(|| Vec::from_iter((0..20_000).map(add)))).map(|thread| thread.join().unwrap())

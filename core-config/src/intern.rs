@@ -13,7 +13,7 @@ use allocative::{Allocative, Visitor};
 
 use crate::table::Table;
 
-/// A type with an [`Table`] of its own. [`internable!`](crate::internable) implements it.
+/// A type with a [`Table`] of its own. [`internable!`](crate::internable) implements it.
 pub trait Intern: Sized + Send + Sync + 'static {
     /// The one table that holds this type's values.
     fn interner() -> &'static Table<Self>;

@@ -23,24 +23,29 @@ struct Block {
 static BLOCKS: boxcar::Vec<Block> = boxcar::Vec::new();
 
 #[inline]
-fn cell(number: u32) -> &'static OnceLock<CompactString> {
-    &BLOCKS[(number / BLOCK_SIZE) as usize].names[(number % BLOCK_SIZE) as usize]
+fn block(number: u32) -> &'static Block {
+    &BLOCKS[(number / BLOCK_SIZE) as usize]
+}
+
+#[inline]
+fn name_slot(number: u32) -> &'static OnceLock<CompactString> {
+    &block(number).names[(number % BLOCK_SIZE) as usize]
 }
 
 #[inline]
 pub(crate) fn package(number: u32) -> Package {
-    BLOCKS[(number / BLOCK_SIZE) as usize].package
+    block(number).package
 }
 
 #[inline]
 pub(crate) fn name(number: u32) -> &'static str {
     // A number is given out only once its name is there.
-    cell(number).get().map_or("", CompactString::as_str)
+    name_slot(number).get().map_or("", CompactString::as_str)
 }
 
 /// The memory that one label takes.
 pub(crate) fn bytes(number: u32) -> usize {
-    let outside = cell(number).get().filter(|name| name.is_heap_allocated()).map_or(0, CompactString::capacity);
+    let outside = name_slot(number).get().filter(|name| name.is_heap_allocated()).map_or(0, CompactString::capacity);
     size_of::<Block>() / BLOCK_SIZE as usize + outside
 }
 
@@ -50,15 +55,13 @@ pub(crate) fn hash(name: &str) -> u32 {
 
 /// The number of the label `wanted` in `package`, whose labels `index` has.
 pub(crate) fn number(package: Package, index: &Index, wanted: &str) -> u32 {
-    let hash = hash(wanted);
     let store = |wanted: &str, before: Option<u32>| {
         let new_block = || BLOCKS.push(Block { package, names: Default::default() }) as u32 * BLOCK_SIZE;
         let number = before.map(|before| before + 1).filter(|next| next % BLOCK_SIZE != 0).unwrap_or_else(new_block);
-        cell(number).get_or_init(|| wanted.into());
+        name_slot(number).get_or_init(|| wanted.into());
         number
     };
-    let is_key = |&wanted: &&str, number| name(number) == wanted;
-    index.find(hash, |number| is_key(&wanted, number)).unwrap_or_else(|| index.add(hash, wanted, is_key, store))
+    index.find_or_add(hash(wanted), wanted, |&wanted, number| name(number) == wanted, store)
 }
 
 #[cfg(test)]

@@ -34,6 +34,7 @@ pub fn prefetch_labels(cell: Cell, text: &str) {
         return;
     }
     let labels = absolute_labels(text).take(MOST_LABELS);
+    // The key must be the one that `Package::new` interns by.
     let hashed = Vec::from_iter(labels.map(|(path, name)| (packages.shard(&(cell, path)), label_store::hash(name))));
     for ((index, path), _) in &hashed {
         index.touch(*path);

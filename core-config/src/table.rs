@@ -58,7 +58,7 @@ impl<T> Table<T> {
         let is_key = |key: &K, position| same(key, self.at(position));
         // Memory runs out long before four billion entries do.
         let store = |key, _| self.entries.push(build(key)) as u32;
-        index.find(hash, |position| is_key(&key, position)).unwrap_or_else(|| index.add(hash, key, is_key, store))
+        index.find_or_add(hash, key, is_key, store)
     }
 }
 
