@@ -3,6 +3,7 @@
 mod argfiles;
 mod args;
 mod commands;
+mod outcome;
 mod render;
 mod revision;
 mod session;
@@ -10,8 +11,8 @@ mod watchdog;
 
 use std::process::ExitCode;
 
-use self::args::Cli;
-use self::session::{Failure, Status};
+use self::commands::Cli;
+use self::outcome::{Failure, Outcome};
 
 /// Only the pages that are touched take memory. Starlark recurses on the values that it prints or compares.
 const THREAD_STACK: usize = 64 << 20;
@@ -35,6 +36,3 @@ pub fn main() -> ExitCode {
     });
     ExitCode::from(result.unwrap_or_else(|failure| failure.report(None, json)) as u8)
 }
-
-/// The result of a command.
-type Outcome = Result<Status, Failure>;

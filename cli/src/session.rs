@@ -8,72 +8,10 @@ use cfgraph_graph::{Cause, Error, Request};
 use cfgraph_query::{Fault, Graph, Selection};
 use cfgraph_starlark::Project;
 
-use crate::Outcome;
 use crate::args::{Configuring, Global, Patterns};
-use crate::render::{self, diagnostic, progress::Progress};
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Status {
-    Success = 0,
-    /// A check or comparison found something.
-    Found = 1,
-    Usage = 2,
-    Fault = 3,
-}
-
-pub(crate) enum Failure {
-    Project(Error),
-    Arguments(clap::Error),
-    Output(io::Error),
-}
-
-impl From<Error> for Failure {
-    fn from(error: Error) -> Self {
-        Self::Project(error)
-    }
-}
-
-impl From<clap::Error> for Failure {
-    fn from(error: clap::Error) -> Self {
-        Self::Arguments(error)
-    }
-}
-
-impl From<io::Error> for Failure {
-    fn from(error: io::Error) -> Self {
-        Self::Output(error)
-    }
-}
-
-impl Failure {
-    pub fn usage(message: impl Into<String>) -> Self {
-        Self::Project(Error::usage(message))
-    }
-
-    /// Tells the user. `project` supplies the source lines.
-    pub fn report(self, project: Option<&Project>, json: bool) -> Status {
-        let error = match self {
-            // The reader has all that it wanted.
-            Self::Output(error) if error.kind() == io::ErrorKind::BrokenPipe => return Status::Success,
-            Self::Output(error) => Error::input(format!("cannot write the result: {error}")),
-            Self::Arguments(error) if json && error.use_stderr() => {
-                Error::usage(error.to_string().trim_start_matches("error: ").trim())
-            }
-            Self::Arguments(error) => {
-                // With no stream left there is nobody to tell.
-                let _ = error.print();
-                return if error.use_stderr() { Status::Usage } else { Status::Success };
-            }
-            Self::Project(error) => error,
-        };
-        render::tell(&if json {
-            format!("{:#}\n", serde_json::json!({"error": error}))
-        } else {
-            diagnostic::error(&error, project)
-        });
-        if let Cause::Usage { .. } = error.cause() { Status::Usage } else { Status::Fault }
-    }
-}
+use crate::outcome::Outcome;
+pub(crate) use crate::outcome::{Failure, Status};
+use crate::render::{self, diagnostic, hints, progress::Progress};
 
 pub(crate) struct Session<'a> {
     pub project: &'a Project,
@@ -186,11 +124,16 @@ impl<'a> Session<'a> {
             return Err(fault.error.clone().into());
         }
         self.tell(&if self.json {
-            format!("{:#}\n", serde_json::json!({"errors": faults}))
+            format!("{:#}\n", serde_json::json!({"errors": Vec::from_iter(faults.iter().map(hints::fault_json))}))
         } else {
             diagnostic::faults(&faults, project)
         });
         Ok(Status::Fault)
+    }
+
+    /// Replaces the text of the progress line, if there is one.
+    pub fn show_progress(&self, text: String) {
+        self.progress.show(text);
     }
 
     /// Writes to standard error.

@@ -9,6 +9,7 @@ use cfgraph_select::SelectError;
 use cfgraph_transition::Violation;
 use serde::Serialize;
 
+use crate::error_kind::{ErrorKind, InputKind, Remedy};
 use crate::trail::Trail;
 use crate::{Hop, Incompatible, TransitionRef, Unsuitable};
 
@@ -56,7 +57,7 @@ pub enum Cause {
         #[serde(flatten)]
         error: SelectError,
     },
-    #[error("{}\n{}", NotBound(*configuration), not_bound_advice(*configuration))]
+    #[error("{}{}", NotBound(*configuration), why_not_bound(*configuration))]
     NotBound { configuration: Configuration },
     #[error("both target_compatible_with and compatible_with are set; use one of them")]
     BothCompatibilityLists {},
@@ -77,7 +78,7 @@ pub enum Cause {
     #[error("{label} is used as a toolchain, but its rule lacks `is_toolchain_rule = True`")]
     NotAToolchain { label: Label },
     #[error(
-        "a toolchain needs a registered execution platform, but its user got {configuration}\nno platform suited that user; `cfgraph explain` on it says why"
+        "a toolchain needs a registered execution platform, but its user got {configuration}\nno platform suited that user"
     )]
     ToolchainWithoutPlatform { configuration: Configuration },
     #[error("{dep} is not visible to {user}\nit is visible to {}", audience(visibility))]
@@ -88,9 +89,7 @@ pub enum Cause {
     Modifier { label: ProvidersLabel, problem: String },
     #[error("{} is incompatible with its configuration\n{}", incompatible.culprit().target, incompatible.unmet())]
     Incompatible { incompatible: Incompatible },
-    #[error(
-        "transitions made more than {limit} configurations, and may never stop\nraise the limit with --max-configurations"
-    )]
+    #[error("transitions made more than {limit} configurations, and may never stop")]
     TooManyConfigurations { limit: usize },
 }
 
@@ -110,51 +109,85 @@ fn audience(visibility: &[String]) -> String {
     if visibility.is_empty() { "its own package only".to_owned() } else { visibility.join(", ") }
 }
 
-fn not_bound_advice(configuration: Configuration) -> &'static str {
+/// A line that explains a placeholder configuration. Empty if the target was just given no platform.
+fn why_not_bound(configuration: Configuration) -> &'static str {
     if configuration == Configuration::unbound() {
-        "configuration rules and their deps cannot select on constraints"
+        "\nconfiguration rules and their deps cannot select on constraints"
     } else if configuration == Configuration::unspecified_exec() {
-        "no execution platform suited the target that uses this tool"
+        "\nno execution platform suited the target that uses this tool"
     } else {
-        "give a platform with --target-platforms, default_target_platform or parser.target_platform_detector_spec"
+        ""
     }
 }
 
 impl Cause {
-    /// A stable name for the kind of fault, such as `select-no-match`.
+    /// A stable name for the kind of fault, such as `select-no-match`. To compare kinds, use
+    /// [`error_kind`](Self::error_kind).
     pub fn kind(&self) -> &'static str {
+        self.error_kind().as_str()
+    }
+
+    /// The kind of fault.
+    pub fn error_kind(&self) -> ErrorKind {
         match self {
-            Self::Input { .. } => "invalid-input",
-            Self::Usage { .. } => "usage",
+            Self::Input { .. } => ErrorKind::InvalidInput,
+            Self::Usage { .. } => ErrorKind::Usage,
             Self::MissingPackage { .. } | Self::MissingTarget { .. } | Self::MissingSubtarget { .. } => {
-                "missing-target"
+                ErrorKind::MissingTarget
             }
-            Self::MissingProvider { .. } => "missing-provider",
-            Self::Select { error: SelectError::NoMatch { .. }, .. } => "select-no-match",
-            Self::Select { error: SelectError::Ambiguous { .. }, .. } => "select-ambiguous",
-            Self::Select { error: SelectError::Failed { .. }, .. } => "select-fail",
-            Self::Select { .. } => "select-invalid",
-            Self::NotBound { .. } => "no-platform",
-            Self::BothCompatibilityLists {} => "both-compatibility-lists",
+            Self::MissingProvider { .. } => ErrorKind::MissingProvider,
+            Self::Select { error: SelectError::NoMatch { .. }, .. } => ErrorKind::SelectNoMatch,
+            Self::Select { error: SelectError::Ambiguous { .. }, .. } => ErrorKind::SelectAmbiguous,
+            Self::Select { error: SelectError::Failed { .. }, .. } => ErrorKind::SelectFail,
+            Self::Select { .. } => ErrorKind::SelectInvalid,
+            Self::NotBound { .. } => ErrorKind::NoPlatform,
+            Self::BothCompatibilityLists {} => ErrorKind::BothCompatibilityLists,
             Self::Transition { violation: Violation::NotIdempotent { .. }, .. } | Self::UnstableAttribute { .. } => {
-                "transition-not-idempotent"
+                ErrorKind::TransitionNotIdempotent
             }
-            Self::Transition { .. } => "transition-misused",
-            Self::NoExecutionPlatform { .. } | Self::ToolchainWithoutPlatform { .. } => "no-execution-platform",
-            Self::ToolchainAsDep { .. } | Self::NotAToolchain { .. } => "toolchain-misused",
-            Self::NotVisible { .. } => "not-visible",
-            Self::Cycle { .. } => "cycle",
-            Self::Modifier { .. } => "invalid-modifier",
-            Self::Incompatible { .. } => "incompatible",
-            Self::TooManyConfigurations { .. } => "too-many-configurations",
+            Self::Transition { .. } => ErrorKind::TransitionMisused,
+            Self::NoExecutionPlatform { .. } | Self::ToolchainWithoutPlatform { .. } => ErrorKind::NoExecutionPlatform,
+            Self::ToolchainAsDep { .. } | Self::NotAToolchain { .. } => ErrorKind::ToolchainMisused,
+            Self::NotVisible { .. } => ErrorKind::NotVisible,
+            Self::Cycle { .. } => ErrorKind::Cycle,
+            Self::Modifier { .. } => ErrorKind::InvalidModifier,
+            Self::Incompatible { .. } => ErrorKind::Incompatible,
+            Self::TooManyConfigurations { .. } => ErrorKind::TooManyConfigurations,
+        }
+    }
+
+    /// The remedy that every fault with this cause has.
+    fn remedy(&self) -> Option<Remedy> {
+        match self {
+            Self::NotBound { configuration } if why_not_bound(*configuration).is_empty() => Some(Remedy::GivePlatform),
+            Self::ToolchainWithoutPlatform { .. } => Some(Remedy::ExplainDependent),
+            Self::TooManyConfigurations { .. } => Some(Remedy::RaiseConfigurationLimit),
+            _ => None,
         }
     }
 }
 
+/// The part of an [`Error`] that stays the same as it passes up the graph.
+#[derive(Debug, Clone)]
+struct Shared {
+    cause: Cause,
+    input_kind: InputKind,
+    remedy: Option<Remedy>,
+}
+
 /// A fault in the project. Cheap to clone.
+///
+/// ```
+/// use cfgraph_graph::{Error, ErrorKind, InputKind};
+///
+/// let error = Error::input("a bracket is not closed").of_kind(InputKind::Syntax);
+/// assert_eq!(error.kind(), ErrorKind::InvalidInput);
+/// assert_eq!(error.input_kind(), Some(InputKind::Syntax));
+/// assert_eq!(error.kind().as_str(), "invalid-input");
+/// ```
 #[derive(Debug, Clone)]
 pub struct Error {
-    cause: Arc<Cause>,
+    shared: Arc<Shared>,
     trail: Trail,
 }
 
@@ -174,6 +207,28 @@ impl Error {
         Cause::Usage { message: message.into() }.into()
     }
 
+    /// A bug in cfgraph, which the user's input did not cause.
+    pub fn internal(detail: impl fmt::Display) -> Self {
+        Self::input(format!("cfgraph has a bug: {detail}\nplease report it, with the command and this message"))
+            .of_kind(InputKind::Internal)
+    }
+
+    /// The same fault, with the part of the input that is wrong. It only matters for [`Cause::Input`].
+    #[must_use]
+    pub fn of_kind(mut self, kind: InputKind) -> Self {
+        if self.input_kind().is_some_and(|known| known != kind) {
+            Arc::make_mut(&mut self.shared).input_kind = kind;
+        }
+        self
+    }
+
+    /// The same fault, with what the user can do about it.
+    #[must_use]
+    pub fn with_remedy(mut self, remedy: Remedy) -> Self {
+        Arc::make_mut(&mut self.shared).remedy = Some(remedy);
+        self
+    }
+
     /// The same fault, reached through `hop`.
     #[must_use]
     pub fn via(self, hop: Hop) -> Self {
@@ -182,7 +237,27 @@ impl Error {
 
     /// What went wrong.
     pub fn cause(&self) -> &Cause {
-        &self.cause
+        &self.shared.cause
+    }
+
+    /// The kind of fault.
+    pub fn kind(&self) -> ErrorKind {
+        self.cause().error_kind()
+    }
+
+    /// For [`ErrorKind::InvalidInput`], which part of the input is wrong.
+    pub fn input_kind(&self) -> Option<InputKind> {
+        (self.kind() == ErrorKind::InvalidInput).then_some(self.shared.input_kind)
+    }
+
+    /// Whether a limit stopped the work, so that the project itself may be sound.
+    pub fn is_limit(&self) -> bool {
+        self.kind() == ErrorKind::TooManyConfigurations || self.input_kind() == Some(InputKind::Limit)
+    }
+
+    /// What the user can do about it. The message leaves that out, because each front end has its own words for it.
+    pub fn remedy(&self) -> Option<Remedy> {
+        self.shared.remedy
     }
 
     /// The dependencies from the target that was asked for down to the one at fault.
@@ -214,7 +289,8 @@ impl Error {
 
 impl From<Cause> for Error {
     fn from(cause: Cause) -> Self {
-        Self { cause: Arc::new(cause), trail: Trail::default() }
+        let shared = Shared { remedy: cause.remedy(), input_kind: InputKind::Other, cause };
+        Self { shared: Arc::new(shared), trail: Trail::default() }
     }
 }
 
@@ -226,7 +302,7 @@ impl From<NotBound> for Error {
 
 impl From<LabelError> for Error {
     fn from(error: LabelError) -> Self {
-        Self::input(error.to_string())
+        Self::input(error.to_string()).of_kind(InputKind::Label)
     }
 }
 
@@ -243,7 +319,7 @@ impl fmt::Display for Error {
         if let Some(location) = self.location() {
             write!(f, "{location}: ")?;
         }
-        self.cause.fmt(f)
+        self.cause().fmt(f)
     }
 }
 
@@ -253,8 +329,8 @@ impl Serialize for Error {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         use serde::ser::SerializeStruct;
         let mut fields = serializer.serialize_struct("Error", 6)?;
-        fields.serialize_field("kind", self.cause.kind())?;
-        fields.serialize_field("message", &self.cause.to_string())?;
+        fields.serialize_field("kind", &self.kind())?;
+        fields.serialize_field("message", &self.cause().to_string())?;
         fields.serialize_field("file", &self.location().map(|location| location.file))?;
         fields.serialize_field("line", &self.location().map(|location| location.line))?;
         fields.serialize_field("chain", &self.trail)?;

@@ -3,6 +3,7 @@
 mod dep;
 mod engine;
 mod error;
+mod error_kind;
 mod incompatible;
 mod memory;
 mod node;
@@ -18,6 +19,7 @@ mod value;
 pub use dep::{Dep, DepKind, DepSpec, FunctionId, PluginFlow, PluginKind, ProviderId, TransitionDef, TransitionRef};
 pub use engine::{Counts, Engine, Outcome};
 pub use error::{Cause, Error, Frame};
+pub use error_kind::{ErrorKind, InputKind, Remedy};
 pub use incompatible::{Incompatible, Objection, Unsuitable};
 pub use memory::MemorySource;
 pub use node::{Edge, EdgeKind, Node, NodeId, Resolved};

@@ -77,7 +77,7 @@ impl Root {
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum PlatformOrigin {
-    /// `--target-platforms`
+    /// The request's [`platform`](Request::platform).
     Request,
     /// The target's `default_target_platform`.
     Attribute,
@@ -88,7 +88,7 @@ pub enum PlatformOrigin {
 impl fmt::Display for PlatformOrigin {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
-            Self::Request => "--target-platforms",
+            Self::Request => "the request",
             Self::Attribute => "default_target_platform",
             Self::Detector => "target_platform_detector_spec",
         })

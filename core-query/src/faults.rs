@@ -1,7 +1,7 @@
 //! Many errors, grouped by root cause.
 
 use cfgraph_config::{Label, Location};
-use cfgraph_graph::{Cause, Error};
+use cfgraph_graph::{Cause, Error, ErrorKind};
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::FxHashMap;
 use serde::Serialize;
@@ -25,7 +25,7 @@ pub fn group_faults(errors: impl IntoIterator<Item = (Option<Label>, Error)>) ->
     let mut groups = IndexMap::<(String, Option<Location>), (&Error, IndexSet<Label>)>::new();
     for (target, error) in &errors {
         // A missing target is one fault, however many name it.
-        let place = error.location().filter(|_| error.cause().kind() != "missing-target");
+        let place = error.location().filter(|_| error.kind() != ErrorKind::MissingTarget);
         let at = *by_address.entry((error.cause(), place)).or_insert_with(|| {
             let entry = groups.entry((error.cause().to_string(), place));
             let at = entry.index();

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use cfgraph_config::{Label, Name, Package, Pattern, ProvidersLabel};
+use cfgraph_config::{Cell, Label, Name, Package, Pattern, ProvidersLabel};
 use cfgraph_graph::{Engine, Error, Incompatible, MemorySource, Node, Outcome, Request, Root, SourcePath};
 use indexmap::IndexMap;
 use rayon::prelude::*;
@@ -57,6 +57,21 @@ pub trait Workspace: Sync {
     /// The files that the build file or `.bzl` file at `path` loads directly.
     fn imports(&self, _path: &str) -> Result<Vec<Name>, Error> {
         Ok(Vec::new())
+    }
+
+    /// Whether `cell` is the prelude or an external cell, which the project's owners do not edit.
+    fn is_external(&self, _cell: Cell) -> bool {
+        false
+    }
+
+    /// Whether anything read so far, in any cell, depends on the buckconfig's `section.key`.
+    fn has_read_buckconfig(&self, _key: &str) -> bool {
+        false
+    }
+
+    /// The file at `path` as `cell//path`.
+    fn cell_path(&self, path: &str) -> String {
+        path.to_owned()
     }
 }
 

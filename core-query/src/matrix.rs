@@ -1,7 +1,7 @@
 //! Targets against configurations.
 
 use cfgraph_config::{Label, ProvidersLabel};
-use cfgraph_graph::{Error, Request};
+use cfgraph_graph::{Error, Remedy, Request};
 use indexmap::IndexMap;
 use serde::Serialize;
 
@@ -67,9 +67,8 @@ impl Graph<'_> {
         };
         for domain in self.named_domains(vary, &tested)? {
             if columns.len() * domain.values.len() > MOST_COLUMNS {
-                return Err(Error::usage(format!(
-                    "that is more than {MOST_COLUMNS} configurations; `check` examines large spaces"
-                )));
+                let error = Error::usage(format!("that is more than {MOST_COLUMNS} configurations"));
+                return Err(error.with_remedy(Remedy::CheckInstead));
             }
             let varied = |(name, request): &(Vec<String>, Request), &value: &ProvidersLabel| {
                 (

@@ -7,7 +7,7 @@ use serde_json::json;
 
 use crate::Outcome;
 use crate::args::Configuring;
-use crate::render::{Fold, explanation};
+use crate::render::{Fold, explanation, hints};
 use crate::session::{Failure, Session, Status};
 
 #[derive(clap::Args)]
@@ -64,7 +64,9 @@ pub(crate) fn run(session: &Session<'_>, args: &Args) -> Outcome {
     let mut explained = graph.explain(&root)?;
     explained.selects.retain(|select| args.attr.is_empty() || args.attr.iter().any(|name| **name == *select.attribute));
     if args.json {
-        session.print_json(&explained)?;
+        let mut json = json!(explained);
+        json["error"] = json!(explained.error.as_ref().map(hints::error_json));
+        session.print_json(&json)?;
     } else {
         session.print_text(&explanation::target(&explained, fold, !args.attr.is_empty()))?;
     }

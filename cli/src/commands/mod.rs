@@ -2,6 +2,7 @@
 
 mod audit;
 mod check;
+mod command_line;
 mod configure;
 mod diff;
 mod duplicates;
@@ -15,9 +16,9 @@ use std::io::Write;
 
 use clap::Subcommand;
 
-use crate::Outcome;
-use crate::args::Cli;
-use crate::session::{Failure, Status, with_project};
+pub(crate) use self::command_line::Cli;
+use crate::outcome::{Failure, Outcome, Status};
+use crate::session::with_project;
 
 #[derive(Subcommand)]
 pub(crate) enum Command {

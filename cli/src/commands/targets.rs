@@ -79,7 +79,9 @@ impl Listing {
 }
 
 fn error_entries(errors: &[(Option<Package>, Error)]) -> impl Iterator<Item = Json> {
-    errors.iter().map(|(package, error)| json!({"buck.package": package, "buck.error": error.to_string()}))
+    errors
+        .iter()
+        .map(|(package, error)| json!({"buck.package": package, "buck.error": render::hints::located_message(error)}))
 }
 
 /// Writes the entries for unread packages, then one for each item.

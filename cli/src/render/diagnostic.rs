@@ -6,7 +6,7 @@ use cfgraph_graph::{Cause, Error, Hop};
 use cfgraph_query::Fault;
 use cfgraph_starlark::Project;
 
-use super::{count, printable, say, some_of};
+use super::{count, hints, printable, say, some_of};
 
 /// How much of each end of a long chain is shown. `--json` has it all.
 const CHAIN_ENDS: usize = 12;
@@ -73,7 +73,7 @@ pub(crate) fn context(error: &Error) -> String {
 }
 
 pub(crate) fn error(error: &Error, project: Option<&Project>) -> String {
-    block(Level::ERROR, &error.cause().to_string(), error.location(), project) + &context(error)
+    block(Level::ERROR, &hints::message(error), error.location(), project) + &context(error)
 }
 
 pub(crate) fn warning(message: &str, location: Option<Location>, project: &Project) -> String {

@@ -2,14 +2,14 @@
 
 use cfgraph_config::{Location, ProvidersLabel};
 use cfgraph_exec::Executor;
-use cfgraph_graph::{EdgeKind, Start};
+use cfgraph_graph::{EdgeKind, PlatformOrigin, Start};
 use cfgraph_modifier::Layer;
 use cfgraph_query::explain::{
     Attempt, ExecutionStory, Explanation, Instance, PathStep, Provenance, SelectStory, Status, Subject,
 };
 use cfgraph_select::Verdict;
 
-use super::{Fold, count, diagnostic, say, shell_words, some_of, table};
+use super::{Fold, count, diagnostic, hints, say, shell_words, some_of, table};
 
 fn at(location: Option<Location>) -> String {
     location.map(|location| format!(" ({location})")).unwrap_or_default()
@@ -53,6 +53,10 @@ fn configuration(explained: &Explanation, fold: Fold) -> String {
     let Some(start) = &explained.start else { return text };
     say!(text, "\nconfiguration {}", explained.configuration.unwrap_or(start.configuration));
     if let Some((platform, named_by)) = start.platform {
+        let named_by = match named_by {
+            PlatformOrigin::Request => "--target-platforms".to_owned(),
+            other => other.to_string(),
+        };
         say!(text, "  starts from {platform}, named by {named_by}");
     }
     text += &constructor_input(start, fold);
@@ -156,7 +160,7 @@ pub(crate) fn target(explained: &Explanation, fold: Fold, narrowed: bool) -> Str
         }
     }
     if let Some(error) = &explained.error {
-        let message = error.to_string();
+        let message = hints::located_message(error);
         // The list of rejections follows, as a table.
         let lines = message.lines().take(if explained.execution.is_empty() { usize::MAX } else { 1 });
         say!(text, "\nerror\n  {}", lines.collect::<Vec<_>>().join("\n    "));

@@ -3,6 +3,7 @@
 pub mod diagnostic;
 pub mod diff;
 pub mod explanation;
+pub mod hints;
 pub mod picture;
 pub mod progress;
 pub mod sarif;

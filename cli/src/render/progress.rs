@@ -11,17 +11,23 @@ const QUIET_FOR: Duration = Duration::from_millis(500);
 const INTERVAL: Duration = Duration::from_millis(100);
 
 /// Holds the line until it is stopped.
-pub(crate) struct Progress(Arc<Mutex<Option<ProgressBar>>>);
+pub(crate) struct Progress {
+    line: Arc<Mutex<Option<ProgressBar>>>,
+    /// What a command shows in place of the counts.
+    text: Arc<Mutex<Option<String>>>,
+}
 
 impl Progress {
     /// Shows nothing unless standard error is a terminal and the run passes half a second.
     pub fn start(project: &'static Project) -> Self {
         let line = Arc::new(Mutex::new(std::io::stderr().is_terminal().then(ProgressBar::new_spinner)));
-        let shared = line.clone();
+        let text = Arc::new(Mutex::new(None));
+        let (shared_line, shared_text) = (line.clone(), text.clone());
         let update = move || {
             let (files, nodes) = (project.load_stats().files, project.engine().counts().nodes);
-            shared.lock().ok()?.as_ref().map(|line| {
-                line.set_message(format!("{files} files read, {nodes} nodes configured"));
+            let text: Option<String> = shared_text.lock().ok()?.clone();
+            shared_line.lock().ok()?.as_ref().map(|line| {
+                line.set_message(text.unwrap_or_else(|| format!("{files} files read, {nodes} nodes configured")));
                 line.tick();
             })
         };
@@ -34,11 +40,18 @@ impl Progress {
                 }
             });
         }
-        Self(line)
+        Self { line, text }
+    }
+
+    /// Shows `text` from now on.
+    pub fn show(&self, text: String) {
+        if let Ok(mut shown) = self.text.lock() {
+            *shown = Some(text);
+        }
     }
 
     pub fn stop(&self) {
-        if let Some(line) = self.0.lock().ok().and_then(|mut line| line.take()) {
+        if let Some(line) = self.line.lock().ok().and_then(|mut line| line.take()) {
             line.finish_and_clear();
         }
     }

@@ -6,7 +6,7 @@
 //! ```
 
 use cfgraph_config::Suggestion;
-use cfgraph_graph::Error;
+use cfgraph_graph::{Error, Remedy};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Operator {
@@ -153,9 +153,8 @@ impl<'a> Parser<'a> {
         }
         self.depth += 1;
         if self.depth > self.max_nesting {
-            return Err(
-                self.fail(&format!("it nests more than {} deep; --max-nesting raises the limit", self.max_nesting))
-            );
+            let error = self.fail(&format!("it nests more than {} deep", self.max_nesting));
+            return Err(error.with_remedy(Remedy::RaiseNestingLimit));
         }
         Ok(true)
     }
