@@ -3,6 +3,7 @@
 mod argfiles;
 mod args;
 mod commands;
+mod defaults;
 mod outcome;
 mod render;
 mod revision;

@@ -9,6 +9,7 @@ use cfgraph_query::{Fault, Graph, Selection};
 use cfgraph_starlark::Project;
 
 use crate::args::{Configuring, Global, Patterns};
+use crate::defaults;
 use crate::outcome::Outcome;
 pub(crate) use crate::outcome::{Failure, Status};
 use crate::render::{self, diagnostic, hints, progress::Progress};
@@ -84,7 +85,8 @@ impl<'a> Session<'a> {
     }
 
     pub fn requests(&self, flags: &Configuring, platforms: &[String]) -> Result<Vec<Request>, Error> {
-        requests(self.project, flags, platforms)
+        let platforms = defaults::platforms(self.project, platforms, flags.target_platforms.as_deref())?;
+        requests(self.project, flags, &platforms)
     }
 
     pub fn select_with(&self, patterns: &[String], request: &Request) -> Selection<'a> {
@@ -149,8 +151,11 @@ impl<'a> Session<'a> {
         self.end_phase("answer");
         self.progress.stop();
         let mut out = BufWriter::with_capacity(1 << 16, io::stdout().lock());
-        write(&mut out)?;
-        Ok(out.flush()?)
+        match write(&mut out).and_then(|()| out.flush()) {
+            // The reader has all that it wanted. The command goes on, because its status still counts.
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+            result => Ok(result?),
+        }
     }
 
     pub fn print_json(&self, value: &impl serde::Serialize) -> Result<(), Failure> {

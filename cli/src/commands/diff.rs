@@ -8,7 +8,7 @@ use cfgraph_query::{Selection, Snapshot};
 use cfgraph_starlark::{ConfigArg, Options, Project};
 use clap::Parser;
 
-use crate::args::{ConfigFlags, Configuring, Patterns};
+use crate::args::{ConfigFlags, Configuring, Global, Patterns};
 use crate::render::{self, Fold};
 use crate::revision::Revision;
 use crate::session::{self, Failure, Session, Status};
@@ -184,7 +184,11 @@ fn side(
     }))
 }
 
-pub(crate) fn run(session: &Session<'_>, args: &Args) -> Outcome {
+pub(crate) fn run(global: &Global, args: &Args) -> Outcome {
+    session::with_project(global, args.output.is_json(), |session| compare(session, args))
+}
+
+fn compare(session: &Session<'_>, args: &Args) -> Outcome {
     let mut sides = Vec::new();
     for (flags, revision) in [(&args.right, None), (&args.left, args.rev.as_deref())] {
         match side(session, args, flags.as_deref(), revision)? {

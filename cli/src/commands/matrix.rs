@@ -6,8 +6,9 @@ use cfgraph_query::matrix::Matrix;
 use gazebo::prelude::SliceExt;
 use indexmap::IndexMap;
 
-use crate::Outcome;
 use crate::args::Patterns;
+use crate::defaults;
+use crate::outcome::{Failure, Outcome};
 use crate::render::{self, some_of};
 use crate::session::Session;
 
@@ -15,7 +16,6 @@ use crate::session::Session;
 const MOST_ROWS: usize = 40;
 
 #[derive(clap::Args)]
-#[command(group(clap::ArgGroup::new("columns").args(["platforms", "vary"]).required(true).multiple(true)))]
 pub(crate) struct Args {
     #[command(flatten)]
     targets: Patterns,
@@ -35,6 +35,13 @@ pub(crate) struct Args {
 
 pub(crate) fn run(session: &Session<'_>, args: &Args) -> Outcome {
     let vary = args.vary.try_map(|setting| session.project.label(setting))?;
+    if vary.is_empty() && args.platforms.is_empty() {
+        let target_platform = args.targets.configuring.target_platforms.as_deref();
+        if defaults::platforms(session.project, &[], target_platform)?.is_empty() {
+            let advice = "give --platforms or --vary, or set `platforms` in the [cfgraph] section of the buckconfig";
+            return Err(Failure::usage(advice));
+        }
+    }
     let requests = session.requests(&args.targets.configuring, &args.platforms)?;
     let mut matrix = session.graph().matrix(&args.targets.patterns, &requests, &vary)?;
     let first = matrix.errors.first().cloned().map_or(Ok(()), Err);

@@ -83,7 +83,7 @@ pub(crate) fn run(cli: &Cli) -> Outcome {
     match &cli.command {
         Command::Configure(args) => with_project(global, args.json, |session| configure::run(session, args)),
         Command::Explain(args) => with_project(global, args.json, |session| explain::run(session, args)),
-        Command::Diff(args) => with_project(global, args.output.is_json(), |session| diff::run(session, args)),
+        Command::Diff(args) => diff::run(global, args),
         Command::Snapshot(args) => snapshot::run(global, args),
         Command::Check(args) => with_project(global, args.is_json(), |session| check::run(session, args)),
         Command::Matrix(args) => with_project(global, args.json, |session| matrix::run(session, args)),
