@@ -4,18 +4,31 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use allocative::Allocative;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::{Configuration, Constraint, Constraints, Interned, Label, Name, NotBound, ProvidersLabel, internable};
 
-#[derive(Debug, PartialEq, Eq, Hash, Allocative)]
+#[derive(Debug, PartialEq, Eq, Hash, Allocative, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 struct Data {
+    #[serde(default, serialize_with = "Constraints::serialize_as_list")]
     constraints: Constraints,
+    #[serde(default)]
     values: BTreeMap<Name, Name>,
 }
 internable!(Data);
 
 /// Constraints and buckconfig values that must all hold. Interned.
+///
+/// ```
+/// use cfgraph_config::{Condition, Constraint, Label};
+///
+/// let linux = Constraint::new("c//:os".parse::<Label>()?, "c//:linux".parse::<Label>()?);
+/// let arm = Constraint::new("c//:cpu".parse::<Label>()?, "c//:arm".parse::<Label>()?);
+/// assert!(Condition::from_iter([linux, arm]).refines(Condition::from_iter([linux])));
+/// # Ok::<(), cfgraph_config::LabelError>(())
+/// ```
+#[doc(alias = "config_setting", alias = "ConfigurationInfo")]
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Allocative)]
 pub struct Condition(Interned<Data>);
 
@@ -69,6 +82,7 @@ impl Condition {
     }
 
     /// Why it does not hold in `configuration`, or `None` if it does.
+    /// The configuration's own [values](Configuration::values) outrank those of `buckconfig`.
     pub fn mismatch(
         self,
         configuration: Configuration,
@@ -80,7 +94,7 @@ impl Condition {
                 return Ok(Some(Mismatch::Constraint { setting: wanted.setting.label, wanted: wanted.value, found }));
             }
         }
-        Ok(self.buckconfig_mismatch(buckconfig))
+        Ok(self.buckconfig_mismatch(|key| configuration.value(key).or_else(|| buckconfig(key))))
     }
 
     /// The first of its buckconfig values that does not hold.
@@ -95,6 +109,18 @@ impl Condition {
 impl FromIterator<Constraint> for Condition {
     fn from_iter<I: IntoIterator<Item = Constraint>>(constraints: I) -> Self {
         Self::new(constraints.into_iter().collect(), [])
+    }
+}
+
+impl Serialize for Condition {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.0.get().serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Condition {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Ok(Self(Interned::new(Data::deserialize(deserializer)?)))
     }
 }
 
@@ -131,6 +157,16 @@ mod tests {
         assert_eq!(Condition::from_iter([mode("dev")]).mismatch(empty, |_| None), Ok(None));
         let mismatch = Condition::from_iter([mode("opt")]).mismatch(empty, |_| None).unwrap().unwrap();
         assert_eq!(mismatch.to_string(), "wants opt, but c//:mode is dev");
+    }
+
+    #[test]
+    fn a_configurations_value_outranks_the_buckconfig() {
+        let tracing = Condition::new(Constraints::default(), [("log.level".into(), "trace".into())]);
+        let with_level = |level: &str| {
+            Configuration::new("c", Constraints::default()).with_values([("log.level".into(), level.into())])
+        };
+        assert_eq!(tracing.mismatch(with_level("trace"), |_| Some("off".into())), Ok(None));
+        assert!(tracing.mismatch(with_level("off"), |_| Some("trace".into())).unwrap().is_some());
     }
 
     #[test]

@@ -10,51 +10,124 @@
 //! entry     = target(setting) (0x00 | 0x01 value(the setting's default)) value(the value)
 //! whole     = str("Bound") str(name) count(entries) entry... (0x01 if marked as an executor's, else 0x00)
 //! ```
+//!
+//! Buck2 allows no buckconfig values in a configuration. One that has any adds `count(values) (str(key) str(value))...`.
 
+use std::collections::BTreeMap;
 use std::fmt;
 
 use allocative::Allocative;
+use serde::{Deserialize, Serialize};
 
-use crate::intern::as_text;
-use crate::{Constraints, Interned, Label, ProvidersLabel, internable};
+use crate::text::as_text;
+use crate::{Constraints, Interned, Label, Name, ProvidersLabel, internable};
 
-#[derive(PartialEq, Eq, Hash, PartialOrd, Ord, Allocative)]
-struct Data {
+#[derive(PartialEq, Eq, PartialOrd, Ord, Allocative)]
+struct Stored {
     /// `name#hash`, or only the name of a placeholder.
     printed: Box<str>,
     name_length: usize,
+    /// `None` for a placeholder.
     constraints: Option<Constraints>,
+    values: BTreeMap<Name, Name>,
     exec_marked: bool,
 }
-internable!(Data);
+internable!(Stored);
 
-/// A named set of constraints, or a placeholder such as `<unspecified>`. Interned.
+/// Only the printed form is hashed, so that a configuration can be found by it.
+impl std::hash::Hash for Stored {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        self.printed.hash(state);
+    }
+}
+
+/// A named set of constraints and buckconfig values, or a placeholder such as `<unspecified>`. Interned.
+///
+/// It serializes as `name#hash`, which only a process that has made the configuration can read back.
+/// Its [`data`](Self::data) can be read anywhere.
+///
+/// ```
+/// use cfgraph_config::{Configuration, Constraints};
+///
+/// let configuration = Configuration::new("root//p:none", Constraints::default());
+/// assert_eq!(configuration.to_string(), "root//p:none#d53e9d50558cc00c");
+///
+/// let stored = serde_json::to_string(&configuration.data())?;
+/// assert_eq!(serde_json::from_str::<Configuration>(&stored)?, configuration);
+/// # Ok::<(), serde_json::Error>(())
+/// ```
+#[doc(alias = "cfg", alias = "PlatformInfo")]
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Allocative)]
-pub struct Configuration(Interned<Data>);
+pub struct Configuration(Interned<Stored>);
+
+/// All that defines a [`Configuration`] other than a placeholder.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct ConfigurationData {
+    /// The part before `#`.
+    pub name: String,
+    /// Its constraints.
+    #[serde(serialize_with = "Constraints::serialize_as_list")]
+    pub constraints: Constraints,
+    /// Its buckconfig values, by `section.key`.
+    #[serde(default)]
+    pub values: BTreeMap<Name, Name>,
+    /// Whether it is, or derives from, a marked execution platform.
+    #[serde(default)]
+    pub exec_marked: bool,
+}
+
+impl From<ConfigurationData> for Configuration {
+    fn from(data: ConfigurationData) -> Self {
+        let printed = format!("{}#{}", data.name, &digest(&data).to_hex()[..16]).into();
+        let ConfigurationData { name, constraints, values, exec_marked } = data;
+        Self(Interned::new(Stored {
+            printed,
+            name_length: name.len(),
+            constraints: Some(constraints),
+            values,
+            exec_marked,
+        }))
+    }
+}
 
 /// A constraint was read from a placeholder, which has none to give.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error, serde::Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error, Serialize)]
 #[error("the configuration is {0}, so it has no constraints to read")]
 pub struct NotBound(pub Configuration);
 
 impl Configuration {
     /// The configuration called `name` with these constraints.
     pub fn new(name: &str, constraints: Constraints) -> Self {
-        Self::bound(name, constraints, false)
-    }
-
-    fn bound(name: &str, constraints: Constraints, exec_marked: bool) -> Self {
-        let printed = format!("{name}#{}", &digest(name, &constraints, exec_marked).to_hex()[..16]).into();
-        Self(Interned::new(Data { printed, name_length: name.len(), constraints: Some(constraints), exec_marked }))
+        ConfigurationData { name: name.to_owned(), constraints, values: BTreeMap::new(), exec_marked: false }.into()
     }
 
     fn placeholder(name: &str) -> Self {
-        Self(Interned::new(Data {
+        Self(Interned::new(Stored {
             printed: name.into(),
             name_length: name.len(),
             constraints: None,
+            values: BTreeMap::new(),
             exec_marked: false,
         }))
+    }
+
+    /// The configuration that prints as `printed`, if it is a placeholder or this process has made it.
+    pub(crate) fn find(printed: &str) -> Option<Self> {
+        let made = Interned::find(&printed, |known: &Stored| *known.printed == *printed).map(Self);
+        let placeholders = || [Self::unspecified(), Self::unspecified_exec(), Self::unbound()];
+        made.or_else(|| placeholders().into_iter().find(|placeholder| placeholder.name() == printed))
+    }
+
+    /// All that defines it. A placeholder has nothing but its name.
+    pub fn data(self) -> Option<ConfigurationData> {
+        Some(ConfigurationData {
+            name: self.name().to_owned(),
+            constraints: self.0.constraints.clone()?,
+            values: self.0.values.clone(),
+            exec_marked: self.0.exec_marked,
+        })
     }
 
     /// What a target gets when no platform applies to it.
@@ -77,10 +150,31 @@ impl Configuration {
     /// The same configuration, marked or not as an execution platform's. The mark changes the hash.
     #[must_use]
     pub fn with_exec_mark(self, marked: bool) -> Self {
-        match &self.0.constraints {
-            Some(constraints) if marked != self.0.exec_marked => Self::bound(self.name(), constraints.clone(), marked),
-            _ => self,
+        if marked == self.0.exec_marked {
+            return self;
         }
+        self.data().map_or(self, |data| ConfigurationData { exec_marked: marked, ..data }.into())
+    }
+
+    /// The same configuration with these buckconfig values, by `section.key`, in place of its own.
+    /// They change the hash, unless there are none. A placeholder stays as it is.
+    #[must_use]
+    pub fn with_values(self, values: impl IntoIterator<Item = (Name, Name)>) -> Self {
+        let values = BTreeMap::from_iter(values);
+        if values == self.0.values {
+            return self;
+        }
+        self.data().map_or(self, |data| ConfigurationData { values, ..data }.into())
+    }
+
+    /// Its buckconfig values, by `section.key`. They outrank the buckconfig when a condition is tested.
+    pub fn values(self) -> &'static BTreeMap<Name, Name> {
+        &self.0.get().values
+    }
+
+    /// Its own value for the buckconfig key `section.key`.
+    pub fn value(self, key: &str) -> Option<Name> {
+        self.values().iter().find(|(known, _)| known.as_str() == key).map(|(_, &value)| value)
     }
 
     /// Whether it is, or derives from, a marked execution platform.
@@ -147,7 +241,8 @@ impl Digest {
     }
 }
 
-fn digest(name: &str, constraints: &Constraints, exec_marked: bool) -> blake3::Hash {
+fn digest(data: &ConfigurationData) -> blake3::Hash {
+    let ConfigurationData { name, constraints, values, exec_marked } = data;
     let mut digest = Digest(blake3::Hasher::new());
     digest.text("Bound");
     digest.text(name);
@@ -160,7 +255,14 @@ fn digest(name: &str, constraints: &Constraints, exec_marked: bool) -> blake3::H
         }
         digest.value(constraint.value);
     }
-    digest.flag(exec_marked);
+    digest.flag(*exec_marked);
+    if !values.is_empty() {
+        digest.count(values.len());
+        for (key, value) in values {
+            digest.text(key);
+            digest.text(value);
+        }
+    }
     digest.0.finalize()
 }
 
@@ -171,13 +273,14 @@ impl fmt::Display for Configuration {
 }
 
 /// A target in a configuration: the identity of one node of the configured graph.
+#[doc(alias = "ConfiguredTargetLabel")]
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Allocative)]
 pub struct ConfiguredLabel {
     /// The target.
     pub label: Label,
     /// Its configuration.
     pub configuration: Configuration,
-    /// For a toolchain, the configuration of the execution platform that its user chose.
+    /// For a toolchain, the configuration of the execution platform that its dependent chose.
     pub exec: Option<Configuration>,
 }
 
@@ -191,7 +294,11 @@ impl ConfiguredLabel {
 impl fmt::Display for ConfiguredLabel {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.label.fmt(f)?;
-        std::iter::once(self.configuration).chain(self.exec).try_for_each(|shown| write!(f, " ({shown})"))
+        write!(f, " ({})", self.configuration)?;
+        if let Some(exec) = self.exec {
+            write!(f, " ({exec})")?;
+        }
+        Ok(())
     }
 }
 

@@ -3,16 +3,18 @@
 use std::fmt;
 
 use allocative::Allocative;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::{Label, ProvidersLabel};
 
 /// One dimension of configurations, such as the operating system.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Allocative)]
+#[doc(alias = "constraint_setting", alias = "ConstraintKey")]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Allocative, Serialize, Deserialize)]
 pub struct Setting {
     /// The target that declares it.
     pub label: Label,
     /// The value that matches when it is unset.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
     pub default: Option<ProvidersLabel>,
 }
 
@@ -23,7 +25,8 @@ impl From<Label> for Setting {
 }
 
 /// A setting with one of its values.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Allocative)]
+#[doc(alias = "constraint_value", alias = "ConstraintValueInfo")]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Allocative, Serialize, Deserialize)]
 pub struct Constraint {
     /// The setting.
     pub setting: Setting,
@@ -39,6 +42,9 @@ impl Constraint {
 }
 
 /// At most one value for each setting, sorted by setting. A later value replaces an earlier one.
+///
+/// It serializes as a map from settings to values, which leaves out the settings' defaults. To keep those, serialize
+/// the list that [`iter`](Self::iter) gives; either form can be read back.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash, PartialOrd, Ord, Allocative)]
 pub struct Constraints(Vec<Constraint>);
 
@@ -95,14 +101,18 @@ impl Constraints {
 
     /// What differs in `after`, sorted by setting.
     pub fn changes_to(&self, after: &Self) -> Vec<Change> {
-        let mut sides = [self, after].map(|side| side.iter().peekable());
-        let next = || {
-            let setting = sides.iter_mut().filter_map(|side| Some(side.peek()?.setting.label)).min()?;
-            let [before, after] =
-                sides.each_mut().map(|side| side.next_if(|next| next.setting.label == setting).map(|next| next.value));
-            Some(Change { setting, before, after })
-        };
-        std::iter::from_fn(next).filter(|change| change.before != change.after).collect()
+        let (mut old, mut new) = (self.iter().peekable(), after.iter().peekable());
+        let mut changes = Vec::new();
+        // Both sides are sorted, so they are merged in one pass.
+        while let Some(setting) = old.peek().into_iter().chain(new.peek()).map(|next| next.setting.label).min() {
+            let is_current = |next: &Constraint| next.setting.label == setting;
+            let before = old.next_if(is_current).map(|constraint| constraint.value);
+            let after = new.next_if(is_current).map(|constraint| constraint.value);
+            if before != after {
+                changes.push(Change { setting, before, after });
+            }
+        }
+        changes
     }
 }
 
@@ -119,6 +129,13 @@ impl FromIterator<Constraint> for Constraints {
         let mut all = Self::default();
         all.extend(constraints);
         all
+    }
+}
+
+impl Constraints {
+    /// Writes the form that keeps the settings' defaults.
+    pub(crate) fn serialize_as_list<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.0.serialize(serializer)
     }
 }
 

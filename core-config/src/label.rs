@@ -5,13 +5,13 @@ use std::fmt;
 use std::num::NonZeroU32;
 
 use allocative::{Allocative, Key, Visitor};
-use compact_str::CompactString;
 
-use crate::index::Index;
-use crate::intern::as_text;
-use crate::{Interned, Name, internable, label_store};
+use crate::tables::labels::{self, LabelNumber, PackageData, PackageKey};
+use crate::text::as_text;
+use crate::{Interned, Name, internable};
 
 /// The canonical name of a cell: `root` in `root//app:main`.
+#[doc(alias = "CellName")]
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Allocative)]
 pub struct Cell(Name);
 
@@ -28,34 +28,27 @@ impl Cell {
     }
 }
 
-#[derive(Allocative)]
-pub(crate) struct PackageData {
-    cell: Cell,
-    #[allocative(skip)]
-    pub path: CompactString,
-    #[allocative(skip)]
-    pub labels: Index,
+impl From<Cell> for Name {
+    fn from(cell: Cell) -> Self {
+        cell.0
+    }
 }
-internable!(PackageData);
 
 /// A folder in a cell: `root//app`.
+#[doc(alias = "PackageLabel")]
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Allocative)]
 pub struct Package(Interned<PackageData>);
 
 impl Package {
     /// The folder `path` of `cell`. The path uses `/`, and is empty for the cell's root.
     pub fn new(cell: Cell, path: &str) -> Self {
-        Self(Interned::by_key(
-            (cell, path),
-            |&(cell, path), known: &PackageData| known.cell == cell && *known.path == *path,
-            |(cell, path)| PackageData { cell, path: path.into(), labels: Index::new() },
-        ))
+        Self(PackageKey { cell: cell.0, path }.intern())
     }
 
     /// Its cell.
     #[inline]
     pub fn cell(self) -> Cell {
-        self.0.cell
+        Cell(self.0.cell)
     }
 
     /// Its path within the cell.
@@ -86,19 +79,26 @@ impl Package {
 }
 
 /// An unconfigured target: `root//app:main`. Labels order by cell, path and name.
+///
+/// ```
+/// let label: cfgraph_config::Label = "root//app/server:main".parse()?;
+/// assert_eq!((label.cell().as_str(), label.package().path(), label.name()), ("root", "app/server", "main"));
+/// # Ok::<(), cfgraph_config::LabelError>(())
+/// ```
+#[doc(alias = "TargetLabel")]
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Label(NonZeroU32);
 
 impl Label {
     /// The target `name` of `package`. The name is not validated; [`Scope`](crate::Scope) does that.
     pub fn new(package: Package, name: &str) -> Self {
-        Self(NonZeroU32::MIN.saturating_add(label_store::number(package, &package.0.labels, name)))
+        Self(NonZeroU32::MIN.saturating_add(labels::number(package.0, name)))
     }
 
     /// Its package.
     #[inline]
     pub fn package(self) -> Package {
-        label_store::package(self.number())
+        Package(labels::package(self.number()))
     }
 
     /// Its cell.
@@ -108,14 +108,21 @@ impl Label {
     }
 
     #[inline]
-    pub(crate) fn number(self) -> u32 {
+    fn number(self) -> u32 {
         self.0.get() - 1
     }
 
     /// The part after the colon.
     #[inline]
     pub fn name(self) -> &'static str {
-        label_store::name(self.number())
+        labels::name(self.number())
+    }
+}
+
+impl From<Label> for LabelNumber {
+    #[inline]
+    fn from(label: Label) -> Self {
+        Self(label.number())
     }
 }
 
@@ -126,7 +133,7 @@ impl Allocative for Label {
         if let Some(mut shared) =
             visitor.enter_shared(Key::new("stored"), size_of::<Self>(), self.name().as_ptr().cast())
         {
-            shared.visit_simple(Key::for_type_name::<Self>(), label_store::bytes(self.number()));
+            shared.visit_simple(Key::for_type_name::<Self>(), labels::bytes(self.number()));
             shared.exit();
         }
         visitor.exit();
@@ -201,7 +208,9 @@ impl fmt::Display for Cell {
 
 impl fmt::Display for Package {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        [self.cell().as_str(), "//", self.path()].into_iter().try_for_each(|part| f.write_str(part))
+        f.write_str(self.cell().as_str())?;
+        f.write_str("//")?;
+        f.write_str(self.path())
     }
 }
 
@@ -221,3 +230,24 @@ impl fmt::Display for ProvidersLabel {
 }
 
 as_text!(Cell, Package, Label, ProvidersLabel);
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn threads_that_fill_packages_in_turn_get_the_same_labels() {
+        let packages = ["store/b", "store/a"].map(|path| Package::new(Cell::new("root"), path));
+        // Long names lie outside their block.
+        let wanted = |at: usize| (packages[at % 2], format!("{}{}", "n".repeat(at / 2 % 40), at / 2));
+        let fill = || Vec::from_iter((0..2000).map(wanted).map(|(package, name)| Label::new(package, &name)));
+        let (mut labels, other) = std::thread::scope(|scope| {
+            let other = scope.spawn(fill);
+            (fill(), other.join().unwrap())
+        });
+        assert_eq!(labels, other);
+        assert!(labels.iter().zip(0..).all(|(label, at)| (label.package(), label.name().to_owned()) == wanted(at)));
+        labels.sort();
+        assert!(labels.is_sorted_by_key(|label| (label.package().path(), label.name())));
+    }
+}

@@ -5,7 +5,7 @@ use std::fmt;
 use allocative::Allocative;
 
 use crate::Name;
-use crate::intern::as_text;
+use crate::text::as_text;
 
 /// A line of a file, and optionally some of its columns.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Allocative)]

@@ -39,6 +39,13 @@ impl CellAliases {
 }
 
 /// Where a label was written, which decides what `:name`, `//path` and `alias//` mean.
+///
+/// ```
+/// let scope = cfgraph_config::Scope::new("root//app".parse()?);
+/// assert_eq!(scope.label(":lib[headers]")?.to_string(), "root//app:lib[headers]");
+/// assert_eq!(scope.pattern("tests/...")?.to_string(), "root//app/tests/...");
+/// # Ok::<(), cfgraph_config::LabelError>(())
+/// ```
 #[derive(Debug, Clone, Copy)]
 pub struct Scope<'a> {
     package: Package,
@@ -225,6 +232,20 @@ fn absolute<T>(text: &str, parse: impl Fn(&Scope<'static>, &str) -> Parsed<T>) -
     blame(text, parsed)
 }
 
+impl FromStr for Cell {
+    type Err = LabelError;
+    fn from_str(text: &str) -> Result<Self, LabelError> {
+        blame(text, checked_cell(text))
+    }
+}
+
+impl FromStr for Package {
+    type Err = LabelError;
+    fn from_str(text: &str) -> Result<Self, LabelError> {
+        absolute(text, Scope::parse_folder)
+    }
+}
+
 impl FromStr for ProvidersLabel {
     type Err = LabelError;
     fn from_str(text: &str) -> Result<Self, LabelError> {
@@ -236,10 +257,10 @@ impl FromStr for Label {
     type Err = LabelError;
     fn from_str(text: &str) -> Result<Self, LabelError> {
         let label: ProvidersLabel = text.parse()?;
-        blame(
-            text,
-            label.subtargets().is_empty().then(|| label.target()).ok_or("a subtarget is not allowed here".into()),
-        )
+        if !label.subtargets().is_empty() {
+            return blame(text, Err("a subtarget is not allowed here".into()));
+        }
+        Ok(label.target())
     }
 }
 

@@ -4,10 +4,18 @@ use std::fmt;
 
 use allocative::Allocative;
 
-use crate::intern::as_text;
+use crate::text::as_text;
 use crate::{Label, Package, ProvidersLabel};
 
 /// One target, one package, or a tree of packages.
+///
+/// ```
+/// let pattern: cfgraph_config::Pattern = "root//app/...".parse()?;
+/// assert!(pattern.matches("root//app/server:main".parse()?));
+/// assert!(!pattern.matches("root//apple:main".parse()?));
+/// # Ok::<(), cfgraph_config::LabelError>(())
+/// ```
+#[doc(alias = "ParsedPattern", alias = "target pattern")]
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Allocative)]
 pub enum Pattern {
     /// `cell//path:name`

@@ -2,12 +2,13 @@
 
 use std::fmt;
 
-use cfgraph_config::ProvidersLabel;
+use cfgraph_config::{Condition, Configuration, Name, NotBound, ProvidersLabel};
 use serde::Serialize;
 
 use crate::{Matches, Miss, SelectError};
 
 /// Why something is incompatible with a configuration.
+#[doc(alias = "IncompatiblePlatformReasonCause")]
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
@@ -21,6 +22,21 @@ pub enum Unmet {
 }
 
 impl Unmet {
+    /// Requires every one of `conditions` in `configuration`. For a list that is tested once, with no [`Matches`].
+    pub fn among(
+        conditions: impl IntoIterator<Item = (ProvidersLabel, Condition)>,
+        configuration: Configuration,
+        buckconfig: impl Fn(&str) -> Option<Name>,
+    ) -> Result<Option<Self>, NotBound> {
+        let mut misses = Vec::new();
+        for (key, condition) in conditions {
+            if let Some(mismatch) = condition.mismatch(configuration, &buckconfig)? {
+                misses.push(Miss { key, mismatch });
+            }
+        }
+        Ok((!misses.is_empty()).then_some(Self::AllOf(misses)))
+    }
+
     /// The keys that do not hold.
     pub fn misses(&self) -> &[Miss] {
         match self {

@@ -1,13 +1,15 @@
 #![doc = include_str!("../README.md")]
 
 mod compatibility;
+mod error;
 mod matches;
 mod select;
 mod selectable;
 
 pub use compatibility::Unmet;
-pub use matches::{Matches, Miss};
-pub use select::{Branch, Select, SelectError, Verdict};
+pub use error::{Miss, SelectError};
+pub use matches::Matches;
+pub use select::{Branch, Select, Verdict};
 pub use selectable::{Concat, Selectable};
 
 #[cfg(test)]

@@ -1,32 +1,14 @@
 //! Conditions, tested once against one configuration.
 
-use std::fmt;
-
 use cfgraph_config::{Condition, Configuration, Mismatch, Name, NotBound, ProvidersLabel};
 use rustc_hash::FxHashMap;
-use serde::Serialize;
 
-use crate::SelectError;
+use crate::{Miss, SelectError};
 
 /// Which of some keys hold in one configuration, and why the others do not.
+#[doc(alias = "MatchedConfigurationSettingKeys")]
 #[derive(Debug, Clone, Default)]
 pub struct Matches(FxHashMap<ProvidersLabel, (Condition, Option<Mismatch>)>);
-
-/// A key that does not hold.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize)]
-#[non_exhaustive]
-pub struct Miss {
-    /// The key.
-    pub key: ProvidersLabel,
-    /// What it wanted, and what was there.
-    pub mismatch: Mismatch,
-}
-
-impl fmt::Display for Miss {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} {}", self.key, self.mismatch)
-    }
-}
 
 impl Matches {
     /// Tests each key's condition. `buckconfig` gives the value of a `section.key`.
@@ -35,9 +17,11 @@ impl Matches {
         configuration: Configuration,
         buckconfig: impl Fn(&str) -> Option<Name>,
     ) -> Result<Self, NotBound> {
-        let test =
-            |(key, condition): (_, Condition)| Ok((key, (condition, condition.mismatch(configuration, &buckconfig)?)));
-        conditions.into_iter().map(test).collect::<Result<_, _>>().map(Self)
+        let mut tested = FxHashMap::default();
+        for (key, condition) in conditions {
+            tested.insert(key, (condition, condition.mismatch(configuration, &buckconfig)?));
+        }
+        Ok(Self(tested))
     }
 
     #[inline]

@@ -16,13 +16,13 @@ use std::sync::Arc;
 
 use allocative::Allocative;
 use cfgraph_config::{Condition, Mismatch, ProvidersLabel};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
-use crate::{Matches, Miss};
+use crate::{Matches, SelectError};
 
 /// One entry of a select.
-#[derive(Debug, Clone, PartialEq, Eq, Hash, Allocative)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Allocative, Serialize, Deserialize)]
 pub struct Branch<V> {
     /// The condition's label, or `None` for `DEFAULT`.
     pub key: Option<ProvidersLabel>,
@@ -30,9 +30,36 @@ pub struct Branch<V> {
     pub value: V,
 }
 
-/// Branches with distinct keys. Clones share them.
+/// Branches with distinct keys. Clones share them. It serializes as the list of its branches.
+///
+/// ```
+/// use cfgraph_config::{Condition, Configuration, Constraint, Label};
+/// use cfgraph_select::{Matches, Select, Verdict};
+///
+/// let select: Select<u32> = serde_json::from_str(r#"[{"key": "c//:linux", "value": 64}, {"key": null, "value": 8}]"#)?;
+///
+/// let linux = Constraint::new("c//:os".parse::<Label>()?, "c//:linux".parse::<Label>()?);
+/// let server = Configuration::new("server", [linux].into_iter().collect());
+/// let matches = Matches::new([(linux.value, Condition::from_iter([linux]))], server, |_key| None)?;
+/// assert_eq!(select.choose(&matches)?.value, 64);
+/// assert_eq!(select.verdicts(&matches)?, [Verdict::Taken, Verdict::NotNeeded]);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[doc(alias = "selector")]
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Allocative)]
 pub struct Select<V>(Arc<[Branch<V>]>);
+
+impl<V: Serialize> Serialize for Select<V> {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.branches().serialize(serializer)
+    }
+}
+
+impl<'de, V: Deserialize<'de>> Deserialize<'de> for Select<V> {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Self::new(Vec::deserialize(deserializer)?).map_err(serde::de::Error::custom)
+    }
+}
 
 /// What became of one branch.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
@@ -53,54 +80,9 @@ pub enum Verdict {
     NotNeeded,
 }
 
-/// Why a selectable value has no result.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
-#[serde(tag = "problem", rename_all = "snake_case")]
-#[non_exhaustive]
-#[allow(missing_docs, reason = "the variants describe their fields")]
-pub enum SelectError {
-    /// No key holds, for these reasons, and there is no `DEFAULT`.
-    NoMatch { keys: Vec<Miss> },
-    /// These keys hold, none refines the others, and their values differ.
-    Ambiguous { keys: Vec<ProvidersLabel> },
-    /// The branch taken is `select_fail(message)`.
-    Failed { message: String },
-    /// The branch taken is `select_incompatible(message)`.
-    Incompatible { message: String },
-    /// The parts of a concatenation do not fit together.
-    Concat { message: String },
-    /// A key is written twice.
-    DuplicateKey { key: Option<ProvidersLabel> },
-    /// The [`Matches`] were not given this key.
-    UnknownKey { key: ProvidersLabel },
-}
-
-impl std::error::Error for SelectError {}
-
-impl fmt::Display for SelectError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::NoMatch { keys } => {
-                f.write_str("no key of the select matches, and it has no DEFAULT")?;
-                keys.iter().try_for_each(|miss| write!(f, "\n{miss}"))
-            }
-            Self::Ambiguous { keys } => {
-                f.write_str("several keys of the select match with different values, and none refines the others")?;
-                keys.iter().try_for_each(|key| write!(f, "\n{key} matches"))
-            }
-            Self::Failed { message } => write!(f, "select_fail: {message}"),
-            Self::Incompatible { message } => write!(f, "select_incompatible: {message}"),
-            Self::Concat { message } => f.write_str(message),
-            Self::DuplicateKey { key: Some(key) } => write!(f, "the select has the key {key} twice"),
-            Self::DuplicateKey { key: None } => f.write_str("the select has DEFAULT twice"),
-            Self::UnknownKey { key } => write!(f, "the condition of {key} is not known"),
-        }
-    }
-}
-
 /// A branch whose key holds.
 #[derive(Clone, Copy)]
-struct Holder {
+struct Matched {
     index: usize,
     key: ProvidersLabel,
     condition: Condition,
@@ -136,14 +118,14 @@ impl<V> Select<V> {
     }
 
     /// The branches whose keys hold and are refined by no other that holds.
-    fn most_refined(&self, matches: &Matches) -> Result<SmallVec<[Holder; 4]>, SelectError> {
-        let mut best = SmallVec::<[Holder; 4]>::new();
+    fn most_refined(&self, matches: &Matches) -> Result<SmallVec<[Matched; 4]>, SelectError> {
+        let mut best = SmallVec::<[Matched; 4]>::new();
         for (index, branch) in self.0.iter().enumerate() {
             let Some(key) = branch.key else { continue };
             let &(condition, None) = matches.entry(key)? else { continue };
             if !best.iter().any(|known| known.condition.refines(condition)) {
                 best.retain(|known| !condition.refines(known.condition));
-                best.push(Holder { index, key, condition });
+                best.push(Matched { index, key, condition });
             }
         }
         Ok(best)
@@ -163,7 +145,7 @@ impl<V: PartialEq> Select<V> {
         if others.iter().all(|other| self.0[other.index].value == chosen.value) {
             return Ok(chosen);
         }
-        Err(SelectError::Ambiguous { keys: best.iter().map(|holder| holder.key).collect() })
+        Err(SelectError::Ambiguous { keys: best.iter().map(|matched| matched.key).collect() })
     }
 
     /// What [`choose`](Self::choose) makes of each branch, in order. It answers even where that fails.
@@ -176,7 +158,7 @@ impl<V: PartialEq> Select<V> {
             }
             let Some(key) = branch.key else { return Ok(Verdict::NotNeeded) };
             let &(condition, mismatch) = matches.entry(key)?;
-            Ok(match (mismatch, best.iter().find(|holder| holder.condition.refines(condition))) {
+            Ok(match (mismatch, best.iter().find(|matched| matched.condition.refines(condition))) {
                 (Some(mismatch), _) => Verdict::Unmatched(mismatch),
                 (None, Some(finer)) => Verdict::RefinedBy(finer.key),
                 (None, None) if taken.is_some() => Verdict::Agrees,

@@ -1,6 +1,7 @@
 //! Values built from selects by nesting and `+`.
 
 use allocative::Allocative;
+use serde::{Deserialize, Serialize};
 
 use crate::{Matches, Select, SelectError};
 
@@ -25,7 +26,8 @@ impl<T> Concat for Vec<T> {
 }
 
 /// A `V` that may depend on the configuration.
-#[derive(Debug, Clone, PartialEq, Eq, Hash, Allocative)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Allocative, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Selectable<V> {
     /// A plain value.
     Value(V),

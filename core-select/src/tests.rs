@@ -58,8 +58,35 @@ fn compatibility_lists() {
     assert_eq!(matches.any_of(&[key(2), key(4)]).unwrap().unwrap().misses().len(), 2);
 }
 
+#[test]
+fn a_repeated_key_is_refused_when_read() {
+    let error = serde_json::from_str::<Select<u8>>(r#"[{"key": null, "value": 1}, {"key": null, "value": 2}]"#);
+    assert!(error.unwrap_err().to_string().starts_with("the select has DEFAULT twice"));
+}
+
+fn any_selectable() -> impl Strategy<Value = Selectable<String>> {
+    let leaf = prop_oneof![
+        ".{0,3}".prop_map(Selectable::Value),
+        ".{0,3}".prop_map(|message| Selectable::Fail(message.into())),
+        ".{0,3}".prop_map(|message| Selectable::Incompatible(message.into())),
+    ];
+    leaf.prop_recursive(3, 16, 3, |inner| {
+        prop_oneof![
+            prop::collection::vec(inner.clone(), 0..3).prop_map(|parts| Selectable::Concat(parts.into())),
+            prop::collection::btree_map(prop::option::of(0..16u8), inner, 0..3)
+                .prop_map(|branches| Selectable::Select(select(&Vec::from_iter(branches)))),
+        ]
+    })
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+    #[test]
+    fn selects_round_trip(value in any_selectable()) {
+        let text = serde_json::to_string(&value).unwrap();
+        prop_assert_eq!(serde_json::from_str::<Selectable<String>>(&text).unwrap(), value);
+    }
 
     #[test]
     fn key_order_does_not_matter(

@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use crate::Label;
+use super::labels::LabelNumber;
 
 type Level<T> = [OnceLock<Box<T>>; 256];
 
@@ -23,8 +23,8 @@ impl<T> Default for LabelMap<T> {
 
 impl<T: Default> LabelMap<T> {
     /// The cell of `label`.
-    pub fn slot(&self, label: Label) -> &T {
-        let [first, second, third, last] = label.number().to_be_bytes().map(usize::from);
+    pub fn slot(&self, label: impl Into<LabelNumber>) -> &T {
+        let [first, second, third, last] = label.into().0.to_be_bytes().map(usize::from);
         let upper = self.0[first].get_or_init(|| Box::new(level()));
         let lower = upper[second].get_or_init(|| Box::new(level()));
         &lower[third].get_or_init(|| Box::new(std::array::from_fn(|_| T::default())))[last]

@@ -6,9 +6,9 @@
 
 use std::hint::black_box;
 
-use crate::intern::Intern;
-use crate::label::PackageData;
-use crate::{Cell, label_store};
+use super::index::Index;
+use super::intern::{Intern, Name};
+use super::labels::{self, PackageData, PackageKey};
 
 /// In a smaller project the tables stay in the cache anyway.
 const MANY_PACKAGES: usize = 1000;
@@ -27,27 +27,39 @@ fn absolute_labels(text: &str) -> impl Iterator<Item = (&str, &str)> {
     })
 }
 
+/// Where the search for one label starts.
+struct Lookup {
+    shard: &'static Index,
+    package_hash: u32,
+    name_hash: u32,
+}
+
 /// Prepares for the labels in `text`, a file of `cell`.
-pub fn prefetch_labels(cell: Cell, text: &str) {
+pub fn prefetch_labels(cell: impl Into<Name>, text: &str) {
     let packages = PackageData::interner();
     if packages.count() < MANY_PACKAGES {
         return;
     }
-    let labels = absolute_labels(text).take(MOST_LABELS);
-    // The key must be the one that `Package::new` interns by.
-    let hashed = Vec::from_iter(labels.map(|(path, name)| (packages.shard(&(cell, path)), label_store::hash(name))));
-    for ((index, path), _) in &hashed {
-        index.touch(*path);
+    let cell = cell.into();
+    let lookups = Vec::from_iter(absolute_labels(text).take(MOST_LABELS).map(|(path, name)| {
+        let (shard, package_hash) = packages.shard(&PackageKey { cell, path });
+        Lookup { shard, package_hash, name_hash: labels::hash(name) }
+    }));
+    // Each step is finished for all labels before the next starts.
+    for lookup in &lookups {
+        lookup.shard.touch(lookup.package_hash);
     }
-    let positions = hashed.iter().filter_map(|&((index, path), name)| Some((index.find(path, |_| true)?, name)));
-    let positions = Vec::from_iter(positions);
-    let found = Vec::from_iter(positions.iter().map(|&(position, name)| (packages.at(position), name)));
-    for (package, name) in &found {
+    let position = |lookup: &Lookup| Some((lookup.shard.find(lookup.package_hash, |_| true)?, lookup.name_hash));
+    let positions = Vec::from_iter(lookups.iter().filter_map(position));
+    let found = Vec::from_iter(positions.iter().map(|&(position, name_hash)| (packages.at(position), name_hash)));
+    for &(package, name_hash) in &found {
         black_box(package.path.len());
-        package.labels.touch(*name);
+        package.labels.touch(name_hash);
     }
-    for number in Vec::from_iter(found.iter().filter_map(|(package, name)| package.labels.find(*name, |_| true))) {
-        black_box(label_store::name(number));
+    let numbers =
+        Vec::from_iter(found.iter().filter_map(|&(package, name_hash)| package.labels.find(name_hash, |_| true)));
+    for number in numbers {
+        black_box(labels::name(number));
     }
 }
 

@@ -4,7 +4,7 @@ use std::hash::{BuildHasher, Hash};
 
 use rustc_hash::FxBuildHasher;
 
-use crate::index::Index;
+use super::index::Index;
 
 /// Aligned so that threads on neighbouring shards do not share a cache line.
 #[repr(align(64))]
@@ -46,9 +46,15 @@ impl<T> Table<T> {
     }
 
     /// The index that would have `key`, and the key's hash there.
-    pub(crate) fn shard(&self, key: &impl Hash) -> (&Index, u32) {
+    pub(super) fn shard(&self, key: &impl Hash) -> (&Index, u32) {
         let hash = FxBuildHasher.hash_one(key);
         (&self.shards[(hash >> 40) as usize % self.shards.len()].0, hash as u32)
+    }
+
+    /// The position of the entry that was added by `key` and that `wanted` accepts.
+    pub(super) fn find(&self, key: &impl Hash, wanted: impl Fn(&T) -> bool) -> Option<u32> {
+        let (index, hash) = self.shard(key);
+        index.find(hash, |position| wanted(self.at(position)))
     }
 
     /// The position of the entry that is the `same` as `key`, which `build` makes if there is none.
@@ -65,8 +71,7 @@ impl<T> Table<T> {
 impl<K: Hash + Eq, V> Table<(K, V)> {
     /// The value of `key`.
     pub fn get(&self, key: &K) -> Option<&V> {
-        let (index, hash) = self.shard(key);
-        index.find(hash, |position| self.at(position).0 == *key).map(|position| &self.at(position).1)
+        self.find(key, |(known, _)| known == key).map(|position| &self.at(position).1)
     }
 
     /// The value of `key`, which `value` makes if no thread has.

@@ -6,16 +6,48 @@
 use std::hash::BuildHasher;
 use std::sync::OnceLock;
 
+use allocative::Allocative;
 use compact_str::CompactString;
 use rustc_hash::FxBuildHasher;
 
-use crate::Package;
-use crate::index::Index;
+use super::index::Index;
+use super::intern::{Interned, Name};
+use crate::internable;
+
+/// The number under which a label is stored.
+pub struct LabelNumber(pub(crate) u32);
+
+/// What a package is interned by. Interning and prefetching both hash this type, so they cannot disagree.
+#[derive(Clone, Copy, Hash)]
+pub(crate) struct PackageKey<'a> {
+    pub cell: Name,
+    pub path: &'a str,
+}
+
+#[derive(Allocative)]
+pub(crate) struct PackageData {
+    pub cell: Name,
+    #[allocative(skip)]
+    pub path: CompactString,
+    #[allocative(skip)]
+    pub(super) labels: Index,
+}
+internable!(PackageData);
+
+impl PackageKey<'_> {
+    pub fn intern(self) -> Interned<PackageData> {
+        Interned::by_key(
+            self,
+            |key, known: &PackageData| known.cell == key.cell && *known.path == *key.path,
+            |key| PackageData { cell: key.cell, path: key.path.into(), labels: Index::new() },
+        )
+    }
+}
 
 const BLOCK_SIZE: u32 = 8;
 
 struct Block {
-    package: Package,
+    package: Interned<PackageData>,
     /// Most names fit inline, which spares each lookup a cache miss.
     names: [OnceLock<CompactString>; BLOCK_SIZE as usize],
 }
@@ -33,7 +65,7 @@ fn name_slot(number: u32) -> &'static OnceLock<CompactString> {
 }
 
 #[inline]
-pub(crate) fn package(number: u32) -> Package {
+pub(crate) fn package(number: u32) -> Interned<PackageData> {
     block(number).package
 }
 
@@ -49,38 +81,17 @@ pub(crate) fn bytes(number: u32) -> usize {
     size_of::<Block>() / BLOCK_SIZE as usize + outside
 }
 
-pub(crate) fn hash(name: &str) -> u32 {
+pub(super) fn hash(name: &str) -> u32 {
     FxBuildHasher.hash_one(name) as u32
 }
 
-/// The number of the label `wanted` in `package`, whose labels `index` has.
-pub(crate) fn number(package: Package, index: &Index, wanted: &str) -> u32 {
+/// The number of the label `wanted` in `package`.
+pub(crate) fn number(package: Interned<PackageData>, wanted: &str) -> u32 {
     let store = |wanted: &str, before: Option<u32>| {
         let new_block = || BLOCKS.push(Block { package, names: Default::default() }) as u32 * BLOCK_SIZE;
         let number = before.map(|before| before + 1).filter(|next| next % BLOCK_SIZE != 0).unwrap_or_else(new_block);
         name_slot(number).get_or_init(|| wanted.into());
         number
     };
-    index.find_or_add(hash(wanted), wanted, |&wanted, number| name(number) == wanted, store)
-}
-
-#[cfg(test)]
-mod tests {
-    use crate::{Cell, Label, Package};
-
-    #[test]
-    fn threads_that_fill_packages_in_turn_get_the_same_labels() {
-        let packages = ["store/b", "store/a"].map(|path| Package::new(Cell::new("root"), path));
-        // Long names lie outside their block.
-        let wanted = |at: usize| (packages[at % 2], format!("{}{}", "n".repeat(at / 2 % 40), at / 2));
-        let fill = || Vec::from_iter((0..2000).map(wanted).map(|(package, name)| Label::new(package, &name)));
-        let (mut labels, other) = std::thread::scope(|scope| {
-            let other = scope.spawn(fill);
-            (fill(), other.join().unwrap())
-        });
-        assert_eq!(labels, other);
-        assert!(labels.iter().zip(0..).all(|(label, at)| (label.package(), label.name().to_owned()) == wanted(at)));
-        labels.sort();
-        assert!(labels.is_sorted_by_key(|label| (label.package().path(), label.name())));
-    }
+    package.labels.find_or_add(hash(wanted), wanted, |&wanted, number| name(number) == wanted, store)
 }

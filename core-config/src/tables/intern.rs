@@ -11,7 +11,8 @@ use std::ops::Deref;
 
 use allocative::{Allocative, Visitor};
 
-use crate::table::Table;
+use super::table::Table;
+use crate::text::as_text;
 
 /// A type with a [`Table`] of its own. [`internable!`](crate::internable) implements it.
 pub trait Intern: Sized + Send + Sync + 'static {
@@ -50,6 +51,12 @@ impl<T: Intern> Interned<T> {
     /// One type must always be interned with the same kind of key.
     pub fn by_key<K: Hash>(key: K, same: impl Fn(&K, &T) -> bool, build: impl FnOnce(K) -> T) -> Self {
         Self(NonZeroU32::MIN.saturating_add(T::interner().find_or_add(key, same, build)), PhantomData)
+    }
+
+    /// The value that was interned by `key` and that `wanted` accepts, if there is one.
+    pub(crate) fn find(key: &impl Hash, wanted: impl Fn(&T) -> bool) -> Option<Self> {
+        let position = T::interner().find(key, wanted)?;
+        Some(Self(NonZeroU32::MIN.saturating_add(position), PhantomData))
     }
 
     /// The value, which lives as long as the process.
@@ -159,24 +166,6 @@ impl fmt::Display for Name {
         f.pad(self)
     }
 }
-
-/// Gives types that print well a `Debug` and a `Serialize` that print the same.
-macro_rules! as_text {
-    ($($type:ty),*) => {$(
-        impl std::fmt::Debug for $type {
-            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-                std::fmt::Display::fmt(self, f)
-            }
-        }
-
-        impl serde::Serialize for $type {
-            fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-                serializer.collect_str(self)
-            }
-        }
-    )*};
-}
-pub(crate) use as_text;
 
 as_text!(Name);
 
