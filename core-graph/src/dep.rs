@@ -75,12 +75,12 @@ pub struct PluginKind {
     pub file: Name,
 }
 
-/// Plugins that a dep hands to its user.
+/// Plugins that a dep hands to its dependent.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Allocative)]
 pub struct PluginFlow {
     /// Their kind; `None` for all kinds.
     pub kind: Option<PluginKind>,
-    /// Whether the user hands them on in turn.
+    /// Whether the dependent hands them on in turn.
     pub pushes: bool,
 }
 
@@ -92,22 +92,25 @@ pub struct ProviderId(pub usize);
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Allocative)]
 #[non_exhaustive]
 pub enum DepKind {
-    /// It inherits its user's.
+    /// It inherits its dependent's.
     #[default]
     Target,
     /// It gets that of the execution platform of this group, or of the default group.
+    #[doc(alias = "exec_dep")]
     Exec(Option<Name>),
-    /// It inherits its user's, and takes part in choosing this group's execution platform.
+    /// It inherits its dependent's, and takes part in choosing this group's execution platform.
     Toolchain(Option<Name>),
-    /// Its user's, transitioned.
+    /// Its dependent's, transitioned.
     Transition(TransitionRef),
     /// Each of those that a split transition makes.
     Split(TransitionRef),
     /// This platform's.
+    #[doc(alias = "configured_dep")]
     Platform(ProvidersLabel),
     /// None yet: it becomes an execution dep of the rule that uses this kind of plugin.
     Plugin(PluginKind),
-    /// It prints with its user's, but is no dependency.
+    /// It prints with its dependent's, but is no dependency.
+    #[doc(alias = "label")]
     Mention,
 }
 
@@ -119,7 +122,7 @@ pub struct DepSpec {
     pub kind: DepKind,
     /// What they must provide when analysed.
     pub providers: Vec<ProviderId>,
-    /// Which of their plugins the user takes.
+    /// Which of their plugins the dependent takes.
     pub plugins: Vec<PluginFlow>,
     /// Whether they stand where a source file could, so that analysis sees their outputs.
     pub as_source: bool,

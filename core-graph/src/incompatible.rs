@@ -11,6 +11,7 @@ use crate::Hop;
 use crate::trail::Trail;
 
 /// A target cannot be built in a configuration. This is an answer, not an error.
+#[doc(alias = "IncompatiblePlatformReason")]
 #[derive(Debug, Clone)]
 pub struct Incompatible {
     /// The requirement, and whose it is.
@@ -69,24 +70,26 @@ impl Serialize for Incompatible {
     }
 }
 
-/// What stands against an execution platform.
+/// A requirement that an execution platform does not meet.
 #[derive(Debug, Clone, Serialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Objection {
     /// It does not meet `exec_compatible_with`.
     Constraint(Unmet),
-    /// A tool cannot be built for it.
+    /// An exec dep cannot be built for it.
+    #[doc(alias = "exec_dep")]
     Tool(Incompatible),
 }
 
 /// Why an execution platform was rejected.
+#[doc(alias = "ExecutionPlatformIncompatibleReason")]
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
 pub struct Unsuitable {
-    /// The toolchain that objects, unless it is the target itself.
+    /// The toolchain whose requirement it is; `None` if it is the target's own.
     pub toolchain: Option<Label>,
-    /// The objection.
+    /// The requirement.
     #[serde(flatten)]
     pub objection: Objection,
 }

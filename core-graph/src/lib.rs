@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod dep;
+mod departure;
 mod engine;
 mod error;
 mod error_kind;
@@ -8,7 +9,6 @@ mod incompatible;
 mod memory;
 mod node;
 mod package;
-mod pool;
 mod request;
 mod rule;
 mod source;
@@ -17,6 +17,7 @@ mod trail;
 mod value;
 
 pub use dep::{Dep, DepKind, DepSpec, FunctionId, PluginFlow, PluginKind, ProviderId, TransitionDef, TransitionRef};
+pub use departure::Departure;
 pub use engine::{Counts, Engine, Outcome};
 pub use error::{Cause, Error, Frame};
 pub use error_kind::{ErrorKind, InputKind, Remedy};

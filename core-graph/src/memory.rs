@@ -1,5 +1,6 @@
 //! A source that is filled in by hand, for tools without Starlark, tests and benchmarks.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use cfgraph_config::{Condition, Configuration, Constraint, Label, Name, Package, ProvidersLabel, Suggestion};
@@ -8,10 +9,15 @@ use rustc_hash::FxHashMap;
 
 use crate::{Analysis, Cause, Error, PackageInfo, Providers, Rule, RuleKind, RuleSpec, Source, Target, TargetBuilder};
 
+struct MemoryPackage {
+    info: Arc<PackageInfo>,
+    labels: BTreeSet<Label>,
+}
+
 /// Targets and providers held in memory.
 #[derive(Default)]
 pub struct MemorySource {
-    packages: FxHashMap<Package, Arc<PackageInfo>>,
+    packages: BTreeMap<Package, MemoryPackage>,
     targets: FxHashMap<Label, Arc<Target>>,
     providers: FxHashMap<Label, Providers>,
     execution_platforms: Option<Label>,
@@ -21,18 +27,30 @@ impl MemorySource {
     /// Adds a target.
     pub fn add(&mut self, target: TargetBuilder) -> Result<Label, Error> {
         let package = target.label().package();
-        let describe = || Arc::new(PackageInfo::new(package, Name::new(&package.join("BUCK"))));
-        let target = target.build(self.packages.entry(package).or_insert_with(describe).clone())?;
+        let package = self.packages.entry(package).or_insert_with(|| MemoryPackage {
+            info: Arc::new(PackageInfo::new(package, Name::new(&package.join("BUCK")))),
+            labels: BTreeSet::new(),
+        });
+        let target = target.build(package.info.clone())?;
         let label = target.label();
+        package.labels.insert(label);
         self.targets.insert(label, Arc::new(target));
         Ok(label)
     }
 
     /// The labels of all its targets, sorted.
     pub fn labels(&self) -> Vec<Label> {
-        let mut labels: Vec<Label> = self.targets.keys().copied().collect();
-        labels.sort_unstable();
-        labels
+        self.packages.values().flat_map(|package| &package.labels).copied().collect()
+    }
+
+    /// The packages that have targets, sorted.
+    pub fn all_packages(&self) -> Vec<Package> {
+        self.packages.iter().filter(|(_, known)| !known.labels.is_empty()).map(|(&package, _)| package).collect()
+    }
+
+    /// The labels of the targets of `package`, sorted.
+    pub fn labels_in(&self, package: Package) -> Vec<Label> {
+        self.packages.get(&package).into_iter().flat_map(|package| &package.labels).copied().collect()
     }
 
     /// Adds a configuration target that provides what `fill` sets.
@@ -69,12 +87,9 @@ impl MemorySource {
 impl Source for MemorySource {
     fn target(&self, label: Label) -> Result<Arc<Target>, Error> {
         self.targets.get(&label).cloned().ok_or_else(|| {
-            let neighbours = self.targets.keys().filter(|known| known.package() == label.package());
-            Cause::MissingTarget {
-                label,
-                suggestion: Suggestion::among(label.name(), neighbours.map(|known| known.name())),
-            }
-            .into()
+            let neighbours = self.labels_in(label.package()).into_iter();
+            Cause::MissingTarget { label, suggestion: Suggestion::among(label.name(), neighbours.map(Label::name)) }
+                .into()
         })
     }
 

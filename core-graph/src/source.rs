@@ -7,15 +7,15 @@ use std::any::Any;
 use std::sync::Arc;
 
 use cfgraph_config::{
-    Cell, Condition, Configuration, ConfiguredLabel, Constraint, Constraints, Label, Name, ProvidersLabel, Setting,
-    Suggestion,
+    Cell, Condition, Configuration, ConfiguredLabel, Constraint, Constraints, Label, Location, Name, ProvidersLabel,
+    Setting, Suggestion,
 };
 use cfgraph_exec::Registry;
 use cfgraph_modifier::{Modifier, Override};
 use cfgraph_transition::Transition;
 use rustc_hash::FxHashMap;
 
-use crate::{Cause, Dep, Error, Node, Target, TransitionDef, Value};
+use crate::{Cause, Dep, Departure, Error, Node, Target, TransitionDef, Value};
 
 /// The attributes that a transition reads, with their selects resolved.
 pub type TransitionAttributes = [(Name, Value<Dep>)];
@@ -60,9 +60,16 @@ pub trait Source: Send + Sync {
     fn configuration_name(&self, constraints: &Constraints) -> Result<String, Error> {
         Ok(cfgraph_modifier::default_name(constraints))
     }
+
+    /// Decides on a form that open-source Buck2 refuses, written at `location`. An error fails the target at hand.
+    /// The engine may ask about one form many times, from any thread.
+    fn allow(&self, _departure: &Departure, _location: Option<Location>) -> Result<(), Error> {
+        Ok(())
+    }
 }
 
 /// What an analysed target tells the engine.
+#[doc(alias = "ProviderCollection")]
 #[derive(Clone, Default)]
 #[non_exhaustive]
 pub struct Providers {
@@ -184,6 +191,7 @@ pub struct Plan<'a> {
 }
 
 /// A project's own way to make a configuration from modifiers.
+#[doc(alias = "set_cfg_constructor")]
 pub trait Constructor: Send + Sync {
     /// The `metadata` key under which a target may list its modifiers.
     fn metadata_key(&self) -> &str;

@@ -30,7 +30,8 @@ pub(crate) fn remove_repeats<A: smallvec::Array<Item: Copy + Eq + std::hash::Has
     let mut kept = 0;
     for at in 0..items.len() {
         let item = items[at];
-        if if items.len() <= 32 { !items[..kept].contains(&item) } else { seen.insert(item) } {
+        let is_new = if items.len() <= 32 { !items[..kept].contains(&item) } else { seen.insert(item) };
+        if is_new {
             items[kept] = item;
             kept += 1;
         }
@@ -38,18 +39,32 @@ pub(crate) fn remove_repeats<A: smallvec::Array<Item: Copy + Eq + std::hash::Has
     items.truncate(kept);
 }
 
+/// A transition, and what its attribute expects of it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Allocative)]
+pub(crate) enum TransitionUse {
+    Single(TransitionRef),
+    Split(TransitionRef),
+}
+
+impl TransitionUse {
+    pub fn function(self) -> TransitionRef {
+        let (Self::Single(function) | Self::Split(function)) = self;
+        function
+    }
+}
+
 /// The configuration targets that any branch of a target names. Few are distinct, so targets share them.
 #[derive(Debug, PartialEq, Eq, Hash, Allocative)]
-pub(crate) struct Requirements {
+pub(crate) struct ConfigurationDeps {
     pub conditions: Interned<Keys>,
     pub platforms: Vec<ProvidersLabel>,
-    /// Each with whether it must split.
-    pub transitions: Vec<(TransitionRef, bool)>,
+    pub transitions: Vec<TransitionUse>,
     pub has_incoming_transition: bool,
 }
-internable!(Requirements);
+internable!(ConfigurationDeps);
 
 /// A target as written. It stores only the attributes that were set.
+#[doc(alias = "TargetNode")]
 #[derive(Debug, Allocative)]
 pub struct Target {
     label: Label,
@@ -60,10 +75,23 @@ pub struct Target {
     set: Box<[(usize, Attr)]>,
     visibility: Visibility,
     within_view: Visibility,
-    pub(crate) requirements: Interned<Requirements>,
+    pub(crate) configuration_deps: Interned<ConfigurationDeps>,
 }
 
 /// Collects a target's attributes.
+///
+/// ```
+/// use std::sync::Arc;
+/// use cfgraph_graph::{Attribute, Rule, RuleSpec, TargetBuilder};
+///
+/// let mut spec = RuleSpec::default();
+/// spec.attributes.push(Attribute::new("main", None));
+/// let rule = Arc::new(Rule::new("script", spec));
+///
+/// let error = TargetBuilder::new("root//:run".parse()?, rule).set("mian", "run.py").unwrap_err();
+/// assert_eq!(error.to_string(), "the rule `script` has no attribute `mian`; did you mean `main`?");
+/// # Ok::<(), cfgraph_graph::Error>(())
+/// ```
 #[derive(Debug)]
 pub struct TargetBuilder {
     label: Label,
@@ -129,7 +157,7 @@ impl TargetBuilder {
                 rule.name()
             )));
         }
-        let requirements = Interned::new(requirements(&rule, &set));
+        let configuration_deps = Interned::new(configuration_deps(&rule, &set));
         let target = Target {
             label,
             rule,
@@ -138,7 +166,7 @@ impl TargetBuilder {
             set: set.into_iter().collect(),
             visibility,
             within_view,
-            requirements,
+            configuration_deps,
         };
         target.check_view()?;
         Ok(target)
@@ -159,7 +187,7 @@ fn live<'a>(rule: &'a Rule, set: &'a [(usize, Attr)]) -> impl Iterator<Item = (u
     })
 }
 
-fn requirements(rule: &Rule, set: &[(usize, Attr)]) -> Requirements {
+fn configuration_deps(rule: &Rule, set: &[(usize, Attr)]) -> ConfigurationDeps {
     let mut conditions = SmallVec::<[ProvidersLabel; 32]>::from_slice(&rule.spec().target_compatible_with);
     let mut platforms = IndexSet::<_, FxBuildHasher>::default();
     let mut transitions = IndexSet::<_, FxBuildHasher>::default();
@@ -170,15 +198,15 @@ fn requirements(rule: &Rule, set: &[(usize, Attr)]) -> Requirements {
             Value::Label(_, Role::Transition) => has_incoming_transition = true,
             Value::Link(Pending::Dep(dep)) => match dep.kind() {
                 DepKind::Platform(platform) => _ = platforms.insert(platform),
-                DepKind::Transition(transition) => _ = transitions.insert((transition, false)),
-                DepKind::Split(transition) => _ = transitions.insert((transition, true)),
+                DepKind::Transition(transition) => _ = transitions.insert(TransitionUse::Single(transition)),
+                DepKind::Split(transition) => _ = transitions.insert(TransitionUse::Split(transition)),
                 _ => {}
             },
             _ => {}
         });
     }
     remove_repeats(&mut conditions);
-    Requirements {
+    ConfigurationDeps {
         conditions: Keys::intern(&conditions),
         platforms: platforms.into_iter().collect(),
         transitions: transitions.into_iter().collect(),
@@ -234,14 +262,20 @@ impl Target {
             || user.package() == self.label.package()
     }
 
-    /// The value that was set at a position in the rule's attributes.
+    /// The former name of [`explicit_value`](Self::explicit_value).
+    #[deprecated(note = "it reads a value and sets nothing; use `explicit_value`")]
     pub fn set_value(&self, position: usize) -> Option<&Attr> {
+        self.explicit_value(position)
+    }
+
+    /// The value that the build file gave at a position in the rule's attributes. `None` if it has its default.
+    pub fn explicit_value(&self, position: usize) -> Option<&Attr> {
         self.set.iter().find(|&&(at, _)| at == position).map(|(_, value)| value)
     }
 
     /// The value, set or default, at a position in the rule's attributes.
     pub fn value(&self, position: usize) -> Option<&Attr> {
-        self.set_value(position).or_else(|| self.rule.spec().attributes.get(position)?.default.as_deref())
+        self.explicit_value(position).or_else(|| self.rule.spec().attributes.get(position)?.default.as_deref())
     }
 
     /// The value, set or default, of the attribute `name`.
@@ -256,12 +290,12 @@ impl Target {
 
     /// Whether the attribute `name` was set, and does not just have its default.
     pub fn is_set(&self, name: &str) -> bool {
-        self.rule.position(name).is_some_and(|position| self.set_value(position).is_some())
+        self.rule.position(name).is_some_and(|position| self.explicit_value(position).is_some())
     }
 
     /// The select keys and compatibility entries of every branch.
     pub fn conditions(&self) -> &'static [ProvidersLabel] {
-        &self.requirements.conditions.get().0
+        &self.configuration_deps.conditions.get().0
     }
 
     /// The deps of every branch, without repeats.
@@ -275,8 +309,8 @@ impl Target {
     pub fn configuration_deps(&self) -> Vec<ProvidersLabel> {
         let mut labels: IndexSet<_, FxBuildHasher> = self.conditions().iter().copied().collect();
         labels.extend(self.default_target_platform());
-        labels.extend(&self.requirements.platforms);
-        let outgoing = self.requirements.transitions.iter().map(|&(transition, _)| transition);
+        labels.extend(&self.configuration_deps.platforms);
+        let outgoing = self.configuration_deps.transitions.iter().map(|transition| transition.function());
         labels.extend(outgoing.chain(self.incoming_transition()).filter_map(|transition| match transition {
             TransitionRef::Target(label) => Some(label),
             TransitionRef::Defined(_) => None,
@@ -299,29 +333,32 @@ impl Target {
 
     /// Its `default_target_platform`.
     pub fn default_target_platform(&self) -> Option<ProvidersLabel> {
-        self.set_value(Rule::DEFAULT_TARGET_PLATFORM)?.labels().pop()
+        self.explicit_value(Rule::DEFAULT_TARGET_PLATFORM)?.labels().pop()
     }
 
     /// Its `default_cfg`.
     pub fn default_cfg(&self) -> Vec<ProvidersLabel> {
-        self.rule.extension("default_cfg").and_then(|at| self.set_value(at)).map(Value::labels).unwrap_or_default()
+        self.rule.extension("default_cfg").and_then(|at| self.explicit_value(at)).map(Value::labels).unwrap_or_default()
+    }
+
+    /// The entry `key` of its `metadata`.
+    pub(crate) fn metadata(&self, key: &str) -> Option<&Attr> {
+        let Value::Dict(entries) = self.explicit_value(Rule::METADATA)? else { return None };
+        entries.iter().find(|(name, _)| matches!(name, Value::String(name) if **name == *key)).map(|(_, value)| value)
     }
 
     /// What it gives a cfg constructor: its `modifiers`, or else its `metadata` under `key`.
     pub fn constructor_modifiers(&self, key: &str) -> Option<&Attr> {
-        let in_metadata = || match self.set_value(Rule::METADATA)? {
-            Value::Dict(entries) => entries.iter().find(|(name, _)| *name == key.into()).map(|(_, value)| value),
-            _ => None,
-        };
-        self.set_value(Rule::MODIFIERS).filter(|value| **value != Value::List([].into())).or_else(in_metadata)
+        let modifiers = self.explicit_value(Rule::MODIFIERS).filter(|value| **value != Value::List([].into()));
+        modifiers.or_else(|| self.metadata(key))
     }
 
     /// The transition that applies to the target itself: its `cfg`, its `incoming_transition`, or its rule's.
     pub fn incoming_transition(&self) -> Option<TransitionRef> {
-        if !self.requirements.has_incoming_transition {
+        if !self.configuration_deps.has_incoming_transition {
             return None;
         }
-        let named = |at: Option<usize>| self.set_value(at?)?.labels().pop().map(TransitionRef::Target);
+        let named = |at: Option<usize>| self.explicit_value(at?)?.labels().pop().map(TransitionRef::Target);
         named(self.rule.extension("cfg")).or_else(|| match self.rule.spec().incoming {
             Incoming::Never => None,
             Incoming::Fixed(transition) => Some(transition),

@@ -50,7 +50,7 @@ pub(crate) struct Trail(Option<Arc<Cons>>);
 
 impl Trail {
     pub fn via(self, hop: Hop) -> Self {
-        // Stages of one node each add it.
+        // Several stages of configuring one node may each add its hop.
         if self.iter().next() == Some(hop) {
             return self;
         }

@@ -96,6 +96,7 @@ pub enum Pending {
 }
 
 /// An attribute's value as written.
+#[doc(alias = "CoercedAttr")]
 pub type Attr = Value<Pending>;
 
 /// What a [`Value`] can link to.
@@ -185,6 +186,11 @@ impl<L> Value<L> {
             visit(leaf);
             Ok(())
         });
+    }
+
+    fn any_leaf(&self, test: impl Fn(&Self) -> bool) -> bool {
+        // An error ends the walk early.
+        self.try_for_each_leaf(&mut |leaf| if test(leaf) { Err(()) } else { Ok(()) }).is_err()
     }
 
     /// A copy in which each link is replaced by a value.
@@ -385,13 +391,11 @@ impl Attr {
 
     /// Whether it holds a select.
     pub fn is_selectable(&self) -> bool {
-        self.try_for_each_leaf(&mut |leaf| if let Self::Link(Pending::Select(_)) = leaf { Err(()) } else { Ok(()) })
-            .is_err()
+        self.any_leaf(|leaf| matches!(leaf, Self::Link(Pending::Select(_))))
     }
 
     /// Whether it holds a select, a dep or a configuration target.
     pub(crate) fn is_live(&self) -> bool {
-        self.try_for_each_leaf(&mut |leaf| if let Self::Link(_) | Self::Label(..) = leaf { Err(()) } else { Ok(()) })
-            .is_err()
+        self.any_leaf(|leaf| matches!(leaf, Self::Link(_) | Self::Label(..)))
     }
 }

@@ -57,6 +57,7 @@ impl Draft {
 }
 
 /// A `cfg_override`: a function on the draft that can fail with `E`.
+#[doc(alias = "cfg_override")]
 pub trait Override<E>: Send + Sync {
     /// Changes `draft`.
     fn apply(&self, draft: &mut Draft) -> Result<(), E>;

@@ -1,10 +1,12 @@
 #![doc = include_str!("../README.md")]
 
 mod draft;
+mod name;
 mod resolve;
 
 pub use draft::{Draft, Modifier, Override};
-pub use resolve::{Layer, Origin, Resolver, Step, default_name};
+pub use name::default_name;
+pub use resolve::{Layer, Origin, Resolution, ResolveError, Resolver, Step, resolve};
 
 #[cfg(test)]
 mod tests;

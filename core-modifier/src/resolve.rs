@@ -44,6 +44,13 @@ pub struct Origin {
     pub location: Option<Location>,
 }
 
+impl Origin {
+    /// `modifier` in `layer`, at no particular line.
+    pub fn new(layer: Layer, modifier: impl Into<ProvidersLabel>) -> Self {
+        Self { layer, modifier: modifier.into(), location: None }
+    }
+}
+
 /// What one modifier did.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
@@ -57,7 +64,54 @@ pub struct Step {
     pub blocked: Vec<Change>,
 }
 
-/// Builds a configuration from modifiers: first all required ones, then the other layers in order.
+/// What a stack of modifiers comes to.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Resolution {
+    /// The constraints of the resulting configuration.
+    pub constraints: Constraints,
+    /// What each modifier did, in the order in which they were applied.
+    pub steps: Vec<Step>,
+}
+
+impl Resolution {
+    /// Whether anything but the target platform took part. If not, the configuration is that platform, name and hash.
+    pub fn has_modifiers(&self) -> bool {
+        self.steps.iter().any(|step| step.origin.layer != Layer::Platform)
+    }
+}
+
+/// Why a stack of modifiers has no result.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub enum ResolveError<E> {
+    /// This `cfg_override` was given as a required modifier.
+    #[error("{0} is a cfg_override, which cannot be a required modifier")]
+    RequiredOverride(ProvidersLabel),
+    /// A `cfg_override` failed.
+    #[error(transparent)]
+    Failed(E),
+}
+
+/// Resolves all the modifiers of one top-level target.
+///
+/// The layers may come in any order, and apply in that of [`Layer`]. Within a layer, modifiers apply as given, so
+/// `PACKAGE` files go topmost first. A later modifier replaces an earlier one's value, unless that is required.
+pub fn resolve<E>(stack: impl IntoIterator<Item = (Origin, Modifier<E>)>) -> Result<Resolution, ResolveError<E>> {
+    let mut stack = Vec::from_iter(stack);
+    stack.sort_by_key(|(origin, _)| origin.layer);
+    let mut resolver = Resolver::default();
+    for (origin, modifier) in stack {
+        match (origin.layer, &modifier) {
+            (Layer::Required, Modifier::Constraints(constraints)) => resolver.require_from(origin, constraints),
+            (Layer::Required, Modifier::Override(_)) => return Err(ResolveError::RequiredOverride(origin.modifier)),
+            _ => resolver.apply(origin, &modifier).map_err(ResolveError::Failed)?,
+        }
+    }
+    let (constraints, steps) = resolver.finish();
+    Ok(Resolution { constraints, steps })
+}
+
+/// Applies modifiers one at a time, for callers that order them themselves. [`resolve`] does a whole stack.
 #[derive(Debug, Clone, Default)]
 pub struct Resolver {
     draft: Draft,
@@ -67,10 +121,13 @@ pub struct Resolver {
 impl Resolver {
     /// Applies a required modifier. It overrides earlier required ones, and nothing else can override it.
     pub fn require(&mut self, modifier: ProvidersLabel, constraints: &Constraints) {
+        self.require_from(Origin::new(Layer::Required, modifier), constraints);
+    }
+
+    fn require_from(&mut self, origin: Origin, constraints: &Constraints) {
         self.draft.required.extend(constraints.iter());
         let replaced: Constraints =
             constraints.iter().filter_map(|constraint| self.draft.current.insert(constraint)).collect();
-        let origin = Origin { layer: Layer::Required, modifier, location: None };
         self.steps.push(Step { origin, changes: replaced.changes_to(constraints), blocked: Vec::new() });
     }
 
@@ -87,18 +144,4 @@ impl Resolver {
     pub fn finish(self) -> (Constraints, Vec<Step>) {
         (self.draft.current, self.steps)
     }
-}
-
-/// Transitions build on a name, and may make one only twice as long.
-const LONGEST_NAME: usize = 2048;
-
-/// The name of a configuration when the project has no naming function: `cfg:` and its values joined by `-`.
-/// A very long one is cut short; the hash still tells configurations apart.
-pub fn default_name(constraints: &Constraints) -> String {
-    let values: Vec<&str> = constraints.iter().map(|constraint| constraint.value.short_name()).collect();
-    let mut name = format!("cfg:{}", if values.is_empty() { "<empty>".to_owned() } else { values.join("-") });
-    if name.len() > LONGEST_NAME {
-        name.replace_range(name.floor_char_boundary(LONGEST_NAME).., "...");
-    }
-    name
 }

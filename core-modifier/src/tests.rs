@@ -16,7 +16,7 @@ fn constraint((setting, value): (u8, u8)) -> Constraint {
 }
 
 fn origin(layer: Layer) -> Origin {
-    Origin { layer, modifier: label("modifier").into(), location: None }
+    Origin::new(layer, label("modifier"))
 }
 
 /// An override that sets each constraint marked `true` and unsets the others.
@@ -44,6 +44,31 @@ fn the_trace_shows_what_changed_and_what_was_blocked() {
     assert_eq!(default_name(&constraints), "cfg:v00-v11");
     assert_eq!(steps[1].changes[0].to_string(), "c//:s1: (unset) -> v11");
     assert_eq!(steps[1].blocked[0].to_string(), "c//:s0: v00 -> v01");
+}
+
+fn setting_to(layer: Layer, value: u8) -> (Origin, Modifier<Infallible>) {
+    (origin(layer), Modifier::Constraints(Constraints::from_iter([constraint((0, value))])))
+}
+
+#[test]
+fn layers_apply_in_their_own_order_and_modifiers_within_one_as_given() {
+    let stack = [
+        setting_to(Layer::Target, 3),
+        setting_to(Layer::Package, 1),
+        setting_to(Layer::Platform, 0),
+        setting_to(Layer::Package, 2),
+    ];
+    let resolution = resolve(stack).unwrap();
+    let values = resolution.steps.iter().map(|step| step.changes[0].after.unwrap().short_name());
+    assert_eq!(Vec::from_iter(values), ["v00", "v01", "v02", "v03"]);
+    assert!(resolution.has_modifiers());
+    assert!(!resolve([setting_to(Layer::Platform, 0)]).unwrap().has_modifiers());
+}
+
+#[test]
+fn an_override_cannot_be_required() {
+    let result = resolve([(origin(Layer::Required), edits(Vec::new()))]);
+    assert_eq!(result, Err(ResolveError::RequiredOverride(label("modifier").into())));
 }
 
 #[test]

@@ -5,12 +5,17 @@ use cfgraph_select::Matches;
 use rustc_hash::FxHashMap;
 
 use super::driver::{Job, Run};
-use crate::pool::Pooled;
+use crate::node::Pooled;
 use crate::target::Keys;
-use crate::{Analysis, Cause, Error, Hop, Providers, Target};
+use crate::{Analysis, Cause, Departure, Error, Hop, Providers, Target};
 
 pub(super) fn lacks(label: ProvidersLabel, role: &'static str, provider: &'static str) -> Error {
     Cause::MissingProvider { label, role, provider }.into()
+}
+
+fn is_buckconfig_key(text: &str) -> bool {
+    let has_both_parts = text.split_once('.').is_some_and(|(section, key)| !section.is_empty() && !key.is_empty());
+    has_both_parts && !text.contains(char::is_whitespace)
 }
 
 impl<'e> Run<'e> {
@@ -55,7 +60,7 @@ impl<'e> Run<'e> {
         self.providers(label).await?.platform.clone().ok_or_else(|| lacks(label, "a platform", "PlatformInfo"))?
     }
 
-    pub async fn matches(
+    async fn matches(
         &self,
         keys: Interned<Keys>,
         configuration: Configuration,
@@ -66,7 +71,7 @@ impl<'e> Run<'e> {
             return result.clone();
         }
         let result = Box::pin(self.test(&keys.0, configuration, cell)).await;
-        self.engine.matches.get_or_add(key, || result.map(|matches| self.engine.match_pool.add(matches))).clone()
+        self.engine.matches.get_or_add(key, || result.map(|matches| self.engine.store.matches.add(matches))).clone()
     }
 
     /// As in Buck2, every key of every branch is tested, whether or not a select comes to need it.
@@ -75,18 +80,35 @@ impl<'e> Run<'e> {
         target: &Target,
         configuration: Configuration,
     ) -> impl Future<Output = Result<Pooled<Matches>, Error>> {
-        self.matches(target.requirements.conditions, configuration, target.label().cell())
+        self.matches(target.configuration_deps.conditions, configuration, target.label().cell())
     }
 
     pub async fn target_matches(&self, target: &Target, configuration: Configuration) -> Result<&'e Matches, Error> {
-        Ok(&self.engine.match_pool[self.pooled_matches(target, configuration).await?])
+        Ok(&self.engine.store.matches[self.pooled_matches(target, configuration).await?])
+    }
+
+    /// Buck2 reads a condition's buckconfig keys, and so finds a malformed one, only if its constraints hold.
+    fn check_keys(
+        &self,
+        label: ProvidersLabel,
+        condition: Condition,
+        configuration: Configuration,
+    ) -> Result<(), Error> {
+        let Some(&key) = condition.values().keys().find(|key| !is_buckconfig_key(key)) else { return Ok(()) };
+        if !condition.constraints().iter().all(|wanted| configuration.constraints_or_none().satisfy(wanted)) {
+            return Ok(());
+        }
+        let departure = Departure::MalformedBuckconfigKey { condition: label, key };
+        self.engine.source.allow(&departure, self.engine.location(label.target()))
     }
 
     async fn test(&self, keys: &[ProvidersLabel], configuration: Configuration, cell: Cell) -> Result<Matches, Error> {
         let mut conditions = Vec::with_capacity(keys.len());
         for &key in keys {
-            conditions.push((key, self.condition(key).await?));
+            let condition = self.condition(key).await?;
+            self.check_keys(key, condition, configuration)?;
+            conditions.push((key, condition));
         }
-        Ok(Matches::new(conditions, configuration, |key| self.engine.source.buckconfig(cell, key))?)
+        Ok(Matches::new(conditions, configuration, |key| self.engine.buckconfig(cell, key))?)
     }
 }

@@ -7,16 +7,18 @@
 //! Which cycle is reported depends on where it is entered. So a thread that races with others gives up at a
 //! cycle, storing nothing, and those roots are done afterwards by one thread, in order.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::pin::{Pin, pin};
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::task::{Context, Poll, Waker};
 
 use cfgraph_config::ConfiguredLabel;
 use rustc_hash::FxHashMap;
 
-use super::{Engine, Stop};
-use crate::{Cause, Error, Hop};
+use super::Engine;
+use crate::node::Stop;
+use crate::{Cause, Error, Hop, Request};
 
 /// Work that can depend on more work of its own kind, to any depth.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -24,46 +26,74 @@ pub(super) enum Job {
     Configure(ConfiguredLabel),
     Analyze(ConfiguredLabel),
     /// Whether a toolchain accepts the execution platform in its label.
-    Fit(ConfiguredLabel),
+    CheckToolchain(ConfiguredLabel),
 }
 
 impl Job {
     fn label(self) -> ConfiguredLabel {
-        let (Self::Configure(label) | Self::Analyze(label) | Self::Fit(label)) = self;
+        let (Self::Configure(label) | Self::Analyze(label) | Self::CheckToolchain(label)) = self;
         label
     }
 }
 
 type Task<'a> = Pin<Box<dyn Future<Output = ()> + 'a>>;
 
+/// The order in which a thread visits deps.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Order {
+    Forwards,
+    /// Last to first, so as to stay out of the way of a thread that started at the same root.
+    Backwards,
+}
+
+/// Stands for all equal requests. A request may have a thousand modifiers, too many to hash for each target.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct RequestId(u32);
+
 /// One thread's way through the graph.
 pub(super) struct Run<'e> {
     pub engine: &'e Engine,
     wanted: Cell<Option<Job>>,
     racing: bool,
-    /// Visits deps last to first, so as to stay out of the way of a thread that started at the same root.
-    pub backwards: bool,
+    pub order: Order,
+    /// Neighbouring roots mostly share their request.
+    last_request: RefCell<Option<(Arc<Request>, RequestId)>>,
 }
 
 impl<'e> Run<'e> {
     pub fn alone(engine: &'e Engine) -> Self {
-        Self { engine, wanted: Cell::new(None), racing: false, backwards: false }
+        Self {
+            engine,
+            wanted: Cell::new(None),
+            racing: false,
+            order: Order::Forwards,
+            last_request: RefCell::new(None),
+        }
     }
 
-    pub fn racing(engine: &'e Engine, backwards: bool) -> Self {
-        Self { racing: true, backwards, ..Self::alone(engine) }
+    pub fn racing(engine: &'e Engine, order: Order) -> Self {
+        Self { racing: true, order, ..Self::alone(engine) }
+    }
+
+    pub fn request_id(&self, request: &Arc<Request>) -> RequestId {
+        if let Some((last, id)) = &*self.last_request.borrow()
+            && Arc::ptr_eq(last, request)
+        {
+            return *id;
+        }
+        let id = RequestId(self.engine.requests.find_or_add(request, |&request, known| request == known, Arc::clone));
+        self.last_request.replace(Some((request.clone(), id)));
+        id
     }
 
     /// Waits until `stored` finds the result of `job`.
     pub fn result<T>(&self, job: Job, stored: impl Fn() -> Option<T>) -> impl Future<Output = T> {
         std::future::poll_fn(move |_| {
-            stored().map_or_else(
-                || {
-                    self.wanted.set(Some(job));
-                    Poll::Pending
-                },
-                Poll::Ready,
-            )
+            if let Some(result) = stored() {
+                return Poll::Ready(result);
+            }
+            self.wanted.set(Some(job));
+            Poll::Pending
         })
     }
 
@@ -122,15 +152,15 @@ impl<'e> Run<'e> {
         match job {
             Job::Configure(label) => Box::pin(async move {
                 let result = self.configure(label).await;
-                engine.nodes.insert(label, result);
+                engine.store.insert(label, result);
             }),
             Job::Analyze(label) => Box::pin(async move {
                 let result = self.analyze(label).await;
                 engine.analyses.get_or_add(label, || result);
             }),
-            Job::Fit(label) => Box::pin(async move {
-                let result = self.fit(label).await;
-                engine.fits.get_or_add(label, || result);
+            Job::CheckToolchain(label) => Box::pin(async move {
+                let result = self.run_toolchain_check(label).await;
+                engine.toolchain_checks.get_or_add(label, || result);
             }),
         }
     }
@@ -146,9 +176,9 @@ impl<'e> Run<'e> {
         for &job in members {
             let error = error.clone().via(hop(job.label()));
             match job {
-                Job::Configure(label) => engine.nodes.insert(label, Err(Stop::from(error))),
+                Job::Configure(label) => engine.store.insert(label, Err(Stop::from(error))),
                 Job::Analyze(label) => _ = engine.analyses.get_or_add(label, || Err(error)),
-                Job::Fit(label) => _ = engine.fits.get_or_add(label, || Err(Stop::from(error))),
+                Job::CheckToolchain(label) => _ = engine.toolchain_checks.get_or_add(label, || Err(Stop::from(error))),
             }
         }
     }

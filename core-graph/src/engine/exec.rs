@@ -1,41 +1,66 @@
-//! Choosing execution platforms, seeing through toolchains.
+//! Execution platforms: the registry, and what `cfgraph_exec` needs to know in order to choose from it.
 
-use cfgraph_config::{Cell, Configuration, ConfiguredLabel, Label, Name, ProvidersLabel};
-use cfgraph_exec::{Choice, ExecutionPlatform, Executor, Fallback, Group, Registry};
-use smallvec::SmallVec;
+use cfgraph_config::{Cell, Condition, Configuration, ConfiguredLabel, Label, Name, ProvidersLabel};
+use cfgraph_exec::{Choice, Executor, Fallback, Group, Registry, Requirements, Targets, Unsatisfied, check_platform};
 
-use super::Stop;
-use super::configure::{Gathered, Subject, check_kind};
+use super::analysis::lacks;
+use super::configure::check_kind;
 use super::driver::{Job, Run};
-use super::facts::lacks;
-use crate::pool::Pooled;
-use crate::target::Keys;
-use crate::{Cause, EdgeKind, Error, Hop, Objection, Rule, Target, Unsuitable};
+use super::gather::{CheckVisibility, ExecDep, Gathered};
+use super::subject::Subject;
+use crate::node::{Pooled, Stop};
+use crate::{Cause, Departure, EdgeKind, Error, Hop, Incompatible, Objection, Rule, Target, Unsuitable};
 
-/// All that the choice of a platform depends on. Most nodes share theirs with many others.
-#[derive(Clone, PartialEq, Eq, Hash)]
-pub(super) struct Needs {
-    cell: Cell,
-    compatible_with: Vec<ProvidersLabel>,
-    tools: SmallVec<[Label; 4]>,
-    toolchains: SmallVec<[(Label, Configuration); 2]>,
+pub(super) type Reason = cfgraph_exec::Reason<Incompatible>;
+
+fn unsuitable(reason: Reason) -> Unsuitable {
+    let objection = match reason.unsatisfied {
+        Unsatisfied::ExecCompatibleWith(unmet) => Objection::Constraint(unmet),
+        Unsatisfied::ExecDep { incompatible, .. } => Objection::Tool(incompatible),
+    };
+    Unsuitable { toolchain: reason.toolchain, objection }
 }
 
-impl Needs {
-    /// The needs of one execution group of `subject`.
-    fn of(subject: Subject<'_>, group: Option<&Group>, gathered: &Gathered) -> Result<Self, Stop> {
-        let name = group.map(|group| group.name);
-        let tools = gathered.tools.iter().filter(|tool| tool.0 == name);
-        let toolchains = gathered.toolchains.iter().filter(|toolchain| toolchain.0 == name);
-        Ok(Self {
-            cell: subject.label.label.cell(),
-            compatible_with: match group {
-                Some(group) => group.compatible_with.clone(),
-                None => subject.conditions(Rule::EXEC_COMPATIBLE_WITH)?,
-            },
-            tools: tools.map(|&(_, tool, _)| tool).collect(),
-            toolchains: toolchains.map(|&(_, toolchain)| (toolchain, subject.label.configuration)).collect(),
-        })
+impl Targets for Run<'_> {
+    type Incompatible = Incompatible;
+    type Error = Stop;
+
+    async fn condition(&self, label: ProvidersLabel) -> Result<Condition, Stop> {
+        Ok(Run::condition(self, label).await?)
+    }
+
+    async fn incompatibility(&self, exec_dep: Label, platform: Configuration) -> Result<Option<Incompatible>, Stop> {
+        let label = self.exec_dep_label(exec_dep, platform).await?;
+        match self.engine.store.at(self.node_id(label).await) {
+            Ok(_) => Ok(None),
+            Err(Stop::Incompatible(incompatible)) => Ok(Some((**incompatible).clone())),
+            Err(Stop::Failed(failure)) => Err(failure.first.clone().into()),
+        }
+    }
+
+    async fn toolchain_requirements(&self, toolchain: ConfiguredLabel) -> Result<Requirements, Stop> {
+        let source = self.engine.source();
+        let target = source.target(toolchain.label)?;
+        self.check_no_transition_deps(&target)?;
+        let matches = self.target_matches(&target, toolchain.configuration).await?;
+        let subject = Subject { label: toolchain, target: &target, matches };
+        let mut gathered = self.gather(subject).await?;
+        gathered.take_problem()?;
+        self.requirements(subject, None, &gathered)
+    }
+
+    fn buckconfig(&self, cell: Cell, key: &str) -> Option<Name> {
+        self.engine.buckconfig(cell, key)
+    }
+
+    /// A job of its own, so that the answer is shared, a cycle is found, and nothing recurses.
+    async fn check_toolchain(
+        &self,
+        toolchain: ConfiguredLabel,
+        platform: Configuration,
+    ) -> Result<Option<Reason>, Stop> {
+        let label = ConfiguredLabel { exec: Some(platform), ..toolchain };
+        self.result(Job::CheckToolchain(label), || self.engine.toolchain_checks.get(&label)).await.clone()
     }
 }
 
@@ -71,42 +96,41 @@ impl<'e> Run<'e> {
         Ok(Some(registry))
     }
 
-    /// Chooses the platform of one execution group, and configures the group's toolchains and tools for it.
-    pub async fn attach_tools(
+    /// Chooses the platform of one execution group, and configures the group's toolchains and exec deps for it.
+    pub async fn attach_exec_deps(
         &self,
         subject: Subject<'_>,
         group: Option<&Group>,
         gathered: &mut Gathered,
     ) -> Result<Pooled<Choice<Unsuitable>>, Stop> {
-        let ConfiguredLabel { label: user, configuration, .. } = subject.label;
+        let configuration = subject.label.configuration;
         let name = group.map(|group| group.name);
         let choice = self.choice(subject, group, gathered).await?;
-        let executor = require_executor(&self.engine.choice_pool[choice], name)?;
-        if gathered.toolchains.is_empty() && gathered.tools.is_empty() {
+        let executor = require_executor(&self.engine.store.choices[choice], name)?;
+        if gathered.toolchain_deps.is_empty() && gathered.exec_deps.is_empty() {
             return Ok(choice);
         }
         let platform = executor.tool_configuration(configuration);
-        for at in 0..gathered.toolchains.len() {
-            let (owner, label) = gathered.toolchains[at];
-            if owner == name {
-                let found = self.node(ConfiguredLabel { label, configuration, exec: Some(platform) }).await;
-                // Buck2 does not check the visibility of toolchains.
-                self.link(found, EdgeKind::Toolchain(name), None, gathered);
+        for at in 0..gathered.toolchain_deps.len() {
+            let dep = gathered.toolchain_deps[at];
+            if dep.group == name {
+                let found = self.node(ConfiguredLabel { label: dep.label, configuration, exec: Some(platform) }).await;
+                self.link(subject, found, EdgeKind::Toolchain(name), CheckVisibility::No, gathered);
             }
         }
-        for at in 0..gathered.tools.len() {
-            let (owner, tool, must_be_visible) = gathered.tools[at];
-            if owner != name {
+        for at in 0..gathered.exec_deps.len() {
+            let ExecDep { dep, visibility } = gathered.exec_deps[at];
+            if dep.group != name {
                 continue;
             }
             let label = match executor {
-                Executor::Platform(_) => self.tool_label(tool, platform).await,
-                _ => Ok(ConfiguredLabel::new(tool, platform)),
+                Executor::Platform(_) => self.exec_dep_label(dep.label, platform).await,
+                _ => Ok(ConfiguredLabel::new(dep.label, platform)),
             };
             match label {
                 Ok(label) => {
                     let found = self.node(label).await;
-                    self.link(found, EdgeKind::Exec(name), must_be_visible.then_some(user), gathered);
+                    self.link(subject, found, EdgeKind::Exec(name), visibility, gathered);
                 }
                 Err(error) => gathered.fail(error, None),
             }
@@ -121,100 +145,92 @@ impl<'e> Run<'e> {
         gathered: &Gathered,
     ) -> Result<Pooled<Choice<Unsuitable>>, Stop> {
         let engine = self.engine;
-        let given =
-            |executor: Executor| Ok(*engine.given.get_or_add(executor, || engine.choice_pool.add(executor.into())));
+        let fixed = |executor: Executor| {
+            Ok(*engine.fixed_choices.get_or_add(executor, || engine.store.choices.add(executor.into())))
+        };
         if subject.label.configuration == Configuration::unbound() {
-            return given(Executor::Unspecified);
+            return fixed(Executor::Unspecified);
         }
-        let Some(registry) = self.registry().await? else { return given(Executor::Legacy) };
-        if let Some(forced) = subject.label.exec {
-            let platform =
-                registry.with_configuration(forced).ok_or(Cause::ToolchainWithoutPlatform { configuration: forced })?;
-            return given(Executor::Platform(platform));
+        let Some(registry) = self.registry().await? else { return fixed(Executor::Legacy) };
+        if let Some(inherited) = subject.label.exec {
+            return fixed(self.inherited_executor(registry, subject.target, inherited)?);
         }
-        let needs = Needs::of(subject, group, gathered)?;
-        if let Some(result) = engine.choices.get(&needs) {
+        let requirements = self.requirements(subject, group, gathered)?;
+        if let Some(result) = engine.choices.get(&requirements) {
             return result.clone();
         }
-        let result = Box::pin(self.search(registry, &needs)).await;
-        engine.choices.get_or_add(needs, || result.map(|choice| engine.choice_pool.add(choice))).clone()
+        let result = Box::pin(registry.resolve(self, &requirements)).await;
+        let pooled = || result.map(|choice| engine.store.choices.add(choice.map_reasons(unsuitable)));
+        engine.choices.get_or_add(requirements, pooled).clone()
     }
 
-    async fn search(&self, registry: &Registry, needs: &Needs) -> Result<Choice<Unsuitable>, Stop> {
-        let mut search = registry.search();
-        while let Some(ExecutionPlatform { configuration, .. }) = search.candidate() {
-            match self.objection(needs, configuration).await? {
-                Some(reason) => search.reject(reason),
-                None => break,
-            }
+    /// A toolchain runs where its dependent does, and knows that platform only by its configuration.
+    fn inherited_executor(
+        &self,
+        registry: &Registry,
+        toolchain: &Target,
+        configuration: Configuration,
+    ) -> Result<Executor, Error> {
+        let platform =
+            registry.with_configuration(configuration).ok_or(Cause::ToolchainWithoutPlatform { configuration })?;
+        if !registry.platforms.contains(&platform) {
+            let departure =
+                Departure::ToolchainOnFallbackPlatform { toolchain: toolchain.label(), platform: platform.label };
+            self.engine.source.allow(&departure, Some(toolchain.location()))?;
         }
-        Ok(search.finish())
+        Ok(Executor::Platform(platform))
     }
 
-    /// What stands against `platform`. A rejection outranks an error, so errors wait until the end.
-    async fn objection(&self, needs: &Needs, platform: Configuration) -> Result<Option<Unsuitable>, Stop> {
-        let object = |objection| Ok(Some(Unsuitable { toolchain: None, objection }));
-        let matches = self.matches(Keys::intern(&needs.compatible_with), platform, needs.cell).await?;
-        let unmet = self.engine.match_pool[matches].all_of(&needs.compatible_with);
-        if let Some(unmet) = unmet.map_err(|error| Cause::Select { attribute: "exec_compatible_with".into(), error })? {
-            return object(Objection::Constraint(unmet));
+    fn requirements(
+        &self,
+        subject: Subject<'_>,
+        group: Option<&Group>,
+        gathered: &Gathered,
+    ) -> Result<Requirements, Stop> {
+        let exec_deps = gathered.exec_deps.iter().map(|exec_dep| exec_dep.dep);
+        let toolchain_deps = gathered.toolchain_deps.iter().copied();
+        if let Some(group) = group {
+            return Ok(Requirements::of_group(subject.label, group, exec_deps, toolchain_deps));
         }
-        let mut held: Option<Stop> = None;
-        for &tool in &needs.tools {
-            let stop = match self.tool_label(tool, platform).await {
-                Ok(label) => self.engine.nodes.at(self.node_id(label).await).as_ref().err().cloned(),
-                Err(error) => Some(error.into()),
-            };
-            match stop {
-                Some(Stop::Incompatible(incompatible)) => return object(Objection::Tool(*incompatible)),
-                Some(stop) => _ = held.get_or_insert_with(|| stop.into_error().into()),
-                None => {}
-            }
-        }
-        for &(toolchain, configuration) in &needs.toolchains {
-            let label = ConfiguredLabel { label: toolchain, configuration, exec: Some(platform) };
-            match self.result(Job::Fit(label), || self.engine.fits.get(&label)).await {
-                Ok(None) => {}
-                Ok(Some(reason)) => {
-                    return Ok(Some(Unsuitable { toolchain: reason.toolchain.or(Some(toolchain)), ..reason.clone() }));
-                }
-                Err(stop) => _ = held.get_or_insert_with(|| stop.clone()),
-            }
-        }
-        held.map_or(Ok(None), Err)
+        let conditions = subject.conditions(Rule::EXEC_COMPATIBLE_WITH, self.engine.source())?;
+        Ok(Requirements::new(subject.label, conditions, exec_deps, toolchain_deps))
     }
 
-    /// What the toolchain `label` has against the execution platform in its label.
-    pub async fn fit(&self, label: ConfiguredLabel) -> Result<Option<Unsuitable>, Stop> {
+    fn check_no_transition_deps(&self, toolchain: &Target) -> Result<(), Error> {
+        if toolchain.configuration_deps.transitions.is_empty() {
+            return Ok(());
+        }
+        let departure = Departure::ToolchainWithTransitionDep { toolchain: toolchain.label() };
+        self.engine.source.allow(&departure, Some(toolchain.location()))
+    }
+
+    /// Why the toolchain `label` rejects the execution platform in its label, if it does.
+    pub async fn run_toolchain_check(&self, label: ConfiguredLabel) -> Result<Option<Reason>, Stop> {
         let target = self.engine.source.target(label.label)?;
         check_kind(label, &target)?;
-        let objection = async {
-            let needs = self.toolchain_needs(label, &target).await.map_err(|stop| match stop {
-                // Buck2 fails here, although it skips the user of a toolchain that is itself incompatible.
+        let reason = async {
+            let requirements = self.toolchain_requirements(label).await.map_err(|stop| match stop {
+                // Buck2 fails here, although it skips the dependent of a toolchain that is itself incompatible.
                 Stop::Incompatible(_) => stop.into_error().into(),
                 Stop::Failed(_) => stop,
             })?;
-            self.objection(&needs, label.exec.unwrap_or(label.configuration)).await
+            check_platform(self, &requirements, label.exec.unwrap_or(label.configuration)).await
         };
-        objection.await.map_err(|stop| stop.via(Hop::configured(label, Some(target.location()))))
+        reason.await.map_err(|stop| stop.via(Hop::configured(label, Some(target.location()))))
     }
 
-    async fn toolchain_needs(&self, label: ConfiguredLabel, target: &Target) -> Result<Needs, Stop> {
-        let subject = Subject { label, target, matches: self.target_matches(target, label.configuration).await? };
-        let mut gathered = self.gather(subject).await?;
-        gathered.verdict()?;
-        Needs::of(subject, None, &gathered)
-    }
-
-    /// The execution configuration of a toolchain that is asked for by name, and so has no user to take it from.
-    pub async fn lone_toolchain_platform(
+    /// The execution configuration of a top-level toolchain, which has no dependent to take it from.
+    pub async fn top_level_toolchain_platform(
         &self,
         label: ConfiguredLabel,
         target: &Target,
     ) -> Result<Configuration, Stop> {
-        let Some(registry) = self.registry().await? else { return Ok(label.configuration) };
-        let choice = self.search(registry, &self.toolchain_needs(label, target).await?).await?;
-        Ok(require_executor(&choice, None)?.tool_configuration(label.configuration))
+        let Some(registry) = self.registry().await? else {
+            self.check_no_transition_deps(target)?;
+            return Ok(label.configuration);
+        };
+        let choice = registry.resolve(self, &self.toolchain_requirements(label).await?).await?;
+        Ok(require_executor(&choice.map_reasons(unsuitable), None)?.tool_configuration(label.configuration))
     }
 }
 

@@ -1,12 +1,14 @@
 //! The engine: memoised, parallel configuration of targets.
 
+mod analysis;
 mod configure;
+mod constructor;
 mod driver;
 mod exec;
-mod facts;
-mod nodes;
+mod gather;
 mod plugins;
-mod top;
+mod start;
+mod subject;
 mod transition;
 
 use std::collections::VecDeque;
@@ -16,23 +18,23 @@ use std::sync::{Arc, OnceLock};
 use allocative::Allocative;
 use cfgraph_config::shared::Table;
 use cfgraph_config::{
-    Cell, Condition, Configuration, ConfiguredLabel, Interned, Label, Location, ProvidersLabel, Setting,
+    Cell, Condition, Configuration, ConfiguredLabel, Interned, Label, Location, Name, ProvidersLabel, Setting,
 };
-use cfgraph_exec::{Choice, Executor, Registry};
+use cfgraph_exec::{Choice, Executor, Registry, Requirements};
 use cfgraph_select::Matches;
 use dashmap::DashSet;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
-use self::driver::{Job, Run};
-use self::nodes::Nodes;
-use crate::pool::{Pool, Pooled};
+use self::driver::{Job, Order, Run};
+use crate::node::{Pooled, Stop, Store};
 use crate::target::Keys;
 use crate::{
-    Cause, ConstructorInput, DynTransition, Error, Hop, Incompatible, Node, NodeId, Providers, Root, Source, Start,
-    Target, TransitionRef, Unsuitable,
+    ConstructorInput, Departure, DynTransition, Error, Hop, Incompatible, Node, NodeId, Providers, Request, Root,
+    Source, Start, Target, TransitionRef, Unsuitable,
 };
 
 /// What became of a target in a configuration.
+#[doc(alias = "MaybeCompatible")]
 #[derive(Debug, Clone)]
 pub enum Outcome<'e> {
     /// It is in the graph.
@@ -44,6 +46,13 @@ pub enum Outcome<'e> {
 }
 
 impl<'e> Outcome<'e> {
+    fn stopped(stop: &Stop) -> Self {
+        match stop {
+            Stop::Incompatible(incompatible) => Self::Incompatible((**incompatible).clone()),
+            Stop::Failed(failure) => Self::Failed(failure.first.clone()),
+        }
+    }
+
     /// The node, if there is one.
     pub fn node(&self) -> Option<Node<'e>> {
         if let Self::Configured(node) = self { Some(*node) } else { None }
@@ -56,67 +65,6 @@ impl<'e> Outcome<'e> {
             Self::Incompatible(incompatible) => Err(incompatible.into()),
             Self::Failed(error) => Err(error),
         }
-    }
-}
-
-/// Everything that is wrong directly below one node.
-#[derive(Debug, Clone)]
-struct Failure {
-    first: Error,
-    /// Faults that belong to no failed dep.
-    own: Vec<Error>,
-    deps: Vec<NodeId>,
-}
-
-/// Why there is no node. Boxed, so that nodes stay small.
-#[derive(Debug, Clone)]
-enum Stop {
-    Incompatible(Box<Incompatible>),
-    Failed(Box<Failure>),
-}
-
-impl Stop {
-    fn via(self, hop: Hop) -> Self {
-        match self {
-            Self::Incompatible(incompatible) => incompatible.via(hop).into(),
-            Self::Failed(failure) => {
-                let Failure { first, own, deps } = *failure;
-                let own = own.into_iter().map(|error| error.via(hop)).collect();
-                Self::Failed(Box::new(Failure { first: first.via(hop), own, deps }))
-            }
-        }
-    }
-
-    fn into_error(self) -> Error {
-        match self {
-            Self::Incompatible(incompatible) => (*incompatible).into(),
-            Self::Failed(failure) => failure.first,
-        }
-    }
-
-    fn outcome<'e>(&self) -> Outcome<'e> {
-        match self {
-            Self::Incompatible(incompatible) => Outcome::Incompatible((**incompatible).clone()),
-            Self::Failed(failure) => Outcome::Failed(failure.first.clone()),
-        }
-    }
-}
-
-impl From<Error> for Stop {
-    fn from(error: Error) -> Self {
-        Self::Failed(Box::new(Failure { first: error.clone(), own: vec![error], deps: Vec::new() }))
-    }
-}
-
-impl From<Cause> for Stop {
-    fn from(cause: Cause) -> Self {
-        Error::from(cause).into()
-    }
-}
-
-impl From<Incompatible> for Stop {
-    fn from(incompatible: Incompatible) -> Self {
-        Self::Incompatible(Box::new(incompatible))
     }
 }
 
@@ -140,24 +88,46 @@ pub struct Counts {
 /// Configures the targets of a [`Source`], and remembers every result.
 ///
 /// Results never depend on the number of threads. [`configure_all`](Self::configure_all) uses rayon's current pool.
+///
+/// ```
+/// use std::sync::Arc;
+/// use cfgraph_graph::{Attr, Attribute, Dep, DepKind, Engine, MemorySource, Request, Root, Rule, RuleSpec, TargetBuilder};
+///
+/// let mut spec = RuleSpec::default();
+/// spec.attributes.push(Attribute::new("deps", Some(Arc::new(Attr::from_iter([])))));
+/// let rule = Arc::new(Rule::new("library", spec));
+///
+/// let mut source = MemorySource::default();
+/// let server = source.platform("p//:server", &[])?;
+/// let zlib = source.add(TargetBuilder::new("root//:zlib".parse()?, rule.clone()))?;
+/// let deps = Attr::from_iter([Dep::new(zlib, DepKind::Target).into()]);
+/// let app = source.add(TargetBuilder::new("root//:app".parse()?, rule).set("deps", deps)?)?;
+///
+/// let engine = Engine::new(Arc::new(source));
+/// let node = engine.configure(&Root::new(app, Request::on(server))).require()?;
+/// let deps: Vec<_> = node.deps().map(|(_, dep)| (dep.label().label, dep.label().configuration.name())).collect();
+/// assert_eq!(deps, [(zlib, "p//:server")]);
+/// # Ok::<(), cfgraph_graph::Error>(())
+/// ```
 pub struct Engine {
     source: Arc<dyn Source>,
     max_configurations: usize,
-    nodes: Nodes,
+    /// Keys whose values, in every cell, replace the source's. `None` is unset.
+    buckconfig: Vec<(Name, Option<Name>)>,
+    store: Store,
     analyses: Memo<ConfiguredLabel, Providers>,
     matches: Memo<(Interned<Keys>, Configuration, Cell), Pooled<Matches>>,
     functions: Memo<TransitionRef, Arc<DynTransition>>,
     transitions: Table<(transition::Input, OnceLock<Result<transition::Results, Error>>)>,
     registry: OnceLock<Result<Option<Registry>, Error>>,
-    choices: Memo<exec::Needs, Pooled<Choice<Unsuitable>>, Stop>,
-    fits: Memo<ConfiguredLabel, Option<Unsuitable>, Stop>,
-    starts: Table<(top::StartKey, top::SharedStart)>,
-    layered: Memo<top::Layers, top::Layered>,
-    constructed: Memo<ConstructorInput, Configuration>,
+    choices: Memo<Requirements, Pooled<Choice<Unsuitable>>, Stop>,
+    toolchain_checks: Memo<ConfiguredLabel, Option<exec::Reason>, Stop>,
+    requests: Table<Arc<Request>>,
+    starts: Memo<start::StartKey, Start>,
+    /// What the cfg constructor makes of exec deps.
+    exec_dep_configurations: Memo<ConstructorInput, Configuration>,
     /// The choices that need no search.
-    given: Table<(Executor, Pooled<Choice<Unsuitable>>)>,
-    pub(crate) match_pool: Pool<Matches>,
-    pub(crate) choice_pool: Pool<Choice<Unsuitable>>,
+    fixed_choices: Table<(Executor, Pooled<Choice<Unsuitable>>)>,
     /// Jobs known to lead to a cycle.
     cyclic: DashSet<Job, FxBuildHasher>,
     any_cyclic: AtomicBool,
@@ -175,20 +145,19 @@ impl Engine {
         Self {
             source,
             max_configurations: Self::MAX_CONFIGURATIONS,
-            nodes: Nodes::default(),
+            buckconfig: Vec::new(),
+            store: Store::default(),
             analyses: Table::default(),
             matches: Table::default(),
             functions: Table::default(),
             transitions: Table::default(),
             registry: OnceLock::new(),
             choices: Table::default(),
-            fits: Table::default(),
+            toolchain_checks: Table::default(),
+            requests: Table::default(),
             starts: Table::default(),
-            layered: Table::default(),
-            constructed: Table::default(),
-            given: Table::default(),
-            match_pool: Pool::default(),
-            choice_pool: Pool::default(),
+            exec_dep_configurations: Table::default(),
+            fixed_choices: Table::default(),
             cyclic: DashSet::default(),
             any_cyclic: AtomicBool::new(false),
             transitioned: DashSet::default(),
@@ -205,7 +174,21 @@ impl Engine {
     /// An engine over the same source that has computed nothing, so that its memory can be given back.
     #[must_use]
     pub fn fresh(&self) -> Self {
-        Self::new(self.source.clone()).with_max_configurations(self.max_configurations)
+        self.fresh_with_buckconfig(self.buckconfig.clone())
+    }
+
+    /// As [`fresh`](Self::fresh), but conditions see these values of `section.key` in every cell. `None` is unset.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn fresh_with_buckconfig(&self, buckconfig: Vec<(Name, Option<Name>)>) -> Self {
+        Self { buckconfig, max_configurations: self.max_configurations, ..Self::new(self.source.clone()) }
+    }
+
+    fn buckconfig(&self, cell: Cell, key: &str) -> Option<Name> {
+        match self.buckconfig.iter().find(|(known, _)| known.as_str() == key) {
+            Some(&(_, value)) => value,
+            None => self.source.buckconfig(cell, key),
+        }
     }
 
     /// Where its targets come from.
@@ -220,13 +203,13 @@ impl Engine {
 
     /// The node with this number.
     pub fn node(&self, id: NodeId) -> Option<Node<'_>> {
-        Some(Node { engine: self, id, data: self.nodes.get(id)? })
+        self.store.node(id)
     }
 
     /// How much it has computed so far.
     pub fn counts(&self) -> Counts {
         Counts {
-            nodes: self.nodes.count(),
+            nodes: self.store.count(),
             analyses: self.analyses.count(),
             transitions: self.transitions.count(),
             exec_choices: self.choices.count(),
@@ -246,11 +229,8 @@ impl Engine {
             return Outcome::Failed(overflow.clone());
         }
         match result {
-            Ok(id) => match self.nodes.at(*id) {
-                Ok(data) => Outcome::Configured(Node { engine: self, id: *id, data }),
-                Err(stop) => stop.outcome(),
-            },
-            Err(stop) => stop.outcome(),
+            Ok(id) => self.store.outcome(*id).map_or_else(Outcome::stopped, Outcome::Configured),
+            Err(stop) => Outcome::stopped(stop),
         }
     }
 
@@ -282,14 +262,14 @@ impl Engine {
             }
         };
         rayon::broadcast(|thread| {
-            let run = Run::racing(self, false);
+            let run = Run::racing(self, Order::Forwards);
             let starts = std::iter::repeat_with(|| next.fetch_add(batch, Ordering::Relaxed));
             for start in starts.take_while(|&start| start < roots.len()) {
                 (start..roots.len().min(start + batch)).for_each(|at| attempt(&run, at));
             }
             // With few roots, idle threads help by walking the unfinished ones from the other side.
             if thread.num_threads() > 1 {
-                let run = Run::racing(self, true);
+                let run = Run::racing(self, Order::Backwards);
                 (0..roots.len()).rev().take(threads * batch).for_each(|at| attempt(&run, at));
             }
         });
@@ -305,7 +285,7 @@ impl Engine {
     pub fn faults(&self, roots: &[Root]) -> Vec<Error> {
         let mut faults = Vec::new();
         let mut seen = FxHashSet::default();
-        let mut unseen = |id| match self.nodes.at(id) {
+        let mut unseen = |id| match self.store.at(id) {
             Err(Stop::Failed(failure)) if seen.insert(id) => Some(failure.clone()),
             _ => None,
         };
@@ -335,7 +315,7 @@ impl Engine {
     pub fn start(&self, root: &Root) -> Result<Start, Error> {
         let target = self.source.target(root.label)?;
         let hop = Hop::new(root.label, Some(target.location()));
-        self.alone(async |run| run.start_of(&target, &root.request, true).await).map_err(|error| error.via(hop))
+        self.alone(async |run| run.traced_start(&target, &root.request).await).map_err(|error| error.via(hop))
     }
 
     /// The condition that `label` stands for.
@@ -357,7 +337,7 @@ impl Engine {
     pub fn setting(&self, label: ProvidersLabel) -> Result<Setting, Error> {
         self.providers(label)?
             .setting
-            .ok_or_else(|| facts::lacks(label, "a constraint setting", "ConstraintSettingInfo"))
+            .ok_or_else(|| analysis::lacks(label, "a constraint setting", "ConstraintSettingInfo"))
     }
 
     /// Analyses `node` and all below it.
@@ -371,8 +351,9 @@ impl Engine {
     }
 
     /// The node that the execution dep `tool` becomes on the platform whose configuration is `platform`.
+    #[doc(alias = "configure_exec_dep")]
     pub fn tool_label(&self, tool: Label, platform: Configuration) -> Result<ConfiguredLabel, Error> {
-        self.alone(async |run| run.tool_label(tool, platform).await)
+        self.alone(async |run| run.exec_dep_label(tool, platform).await)
     }
 
     /// The configuration that `target` has after its incoming transition, if it has one.
@@ -382,6 +363,18 @@ impl Engine {
             let matches = run.target_matches(target, configuration).await?;
             run.transition_once(transition, target, matches, configuration).await
         })
+    }
+
+    /// The function behind `transition`.
+    #[doc(hidden)]
+    pub fn transition_function(&self, transition: TransitionRef) -> Result<&Arc<DynTransition>, Error> {
+        self.alone(async |run| run.function(transition).await)
+    }
+
+    /// Whether the top-level target `target` fails, and is not skipped, if it is incompatible only through a dep.
+    #[doc(hidden)]
+    pub fn dep_only_incompatible_is_error(&self, target: Label) -> bool {
+        self.source.allow(&Departure::DepOnlyIncompatible { target }, self.location(target)).is_err()
     }
 
     /// Which of the conditions of `target` hold in `configuration`.
@@ -394,7 +387,7 @@ impl Allocative for Engine {
     fn visit<'a, 'b: 'a>(&self, visitor: &'a mut allocative::Visitor<'b>) {
         let mut visitor = visitor.enter_self_sized::<Self>();
         let mut nodes = visitor.enter_unique(allocative::Key::new("nodes"), 0);
-        for node in self.nodes.iter() {
+        for node in self.store.iter() {
             node.visit(&mut nodes);
         }
         nodes.exit();

@@ -1,9 +1,10 @@
-//! Plugins: deps that travel up the graph, and become tools of the rule that uses them.
+//! Plugins: deps that travel up the graph, and become exec deps of the rule that uses them.
 
 use cfgraph_config::Label;
 
-use super::configure::{Gathered, Subject, check_visibility};
 use super::driver::Run;
+use super::gather::{CheckVisibility, ExecDep, Gathered, check_visibility};
+use super::subject::Subject;
 use crate::node::{NodeData, Reach};
 use crate::{Cause, PluginFlow, PluginKind, RuleKind};
 
@@ -31,15 +32,15 @@ impl Gathered {
 
     pub(super) fn use_plugins(&mut self, kinds: &[PluginKind]) {
         let plugins = kinds.iter().filter_map(|kind| self.plugins.get(kind)).flat_map(|plugins| plugins.keys());
-        self.tools.extend(plugins.map(|&plugin| (None, plugin, false)));
+        self.exec_deps.extend(plugins.map(|&plugin| ExecDep { dep: plugin.into(), visibility: CheckVisibility::No }));
     }
 }
 
 impl Run<'_> {
-    pub(super) fn add_plugin(&self, user: Subject<'_>, kind: PluginKind, plugin: Label, gathered: &mut Gathered) {
+    pub(super) fn add_plugin(&self, subject: Subject<'_>, kind: PluginKind, plugin: Label, gathered: &mut Gathered) {
         let checked = self.engine.source.target(plugin).and_then(|target| match target.rule().spec().kind {
             RuleKind::Toolchain => Err(Cause::ToolchainAsDep { label: plugin }.into()),
-            _ => check_visibility(&target, user.label.label),
+            _ => check_visibility(&target, subject.label.label),
         });
         match checked {
             Ok(()) => gathered.insert_plugin(kind, plugin, Reach::Onward),

@@ -6,15 +6,15 @@ use cfgraph_config::{Configuration, Name, Suggestion};
 use cfgraph_select::Matches;
 use cfgraph_transition::{TransitionError, apply, apply_split};
 
+use super::analysis::lacks;
 use super::driver::Run;
-use super::facts::lacks;
+use crate::target::TransitionUse;
 use crate::{Cause, Dep, DynTransition, Error, Target, TransitionRef, Value};
 
 /// All that a transition's result depends on.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) struct Input {
-    transition: TransitionRef,
-    split: bool,
+    transition: TransitionUse,
     configuration: Configuration,
     attributes: Vec<(Name, Value<Dep>)>,
 }
@@ -67,13 +67,13 @@ impl<'e> Run<'e> {
 
     pub async fn transition(
         &self,
-        (transition, split): (TransitionRef, bool),
+        transition: TransitionUse,
         target: &Target,
         matches: &Matches,
         configuration: Configuration,
     ) -> Result<&'e Results, Error> {
-        let function = &**self.function(transition).await?;
-        let input = Input { transition, split, configuration, attributes: read(function.reads(), target, matches)? };
+        let function = &**self.function(transition.function()).await?;
+        let input = Input { transition, configuration, attributes: read(function.reads(), target, matches)? };
         let table = &self.engine.transitions;
         let slot = table.get(&input).unwrap_or_else(|| table.get_or_add(input.clone(), OnceLock::new));
         slot.get_or_init(|| self.run_transition(function, &input)).as_ref().map_err(Clone::clone)
@@ -86,12 +86,12 @@ impl<'e> Run<'e> {
         matches: &Matches,
         configuration: Configuration,
     ) -> Result<Configuration, Error> {
-        let results = self.transition((transition, false), target, matches, configuration).await?;
+        let results = self.transition(TransitionUse::Single(transition), target, matches, configuration).await?;
         Ok(results.first().map_or(configuration, |&(_, result)| result))
     }
 
     fn run_transition(&self, function: &DynTransition, input: &Input) -> Result<Results, Error> {
-        let results = if input.split {
+        let results = if let TransitionUse::Split(_) = input.transition {
             let results = apply_split(function, input.configuration, &input.attributes);
             results.map(|results| results.into_iter().map(|(marker, result)| (Some(marker), result)).collect())
         } else {
@@ -100,7 +100,7 @@ impl<'e> Run<'e> {
         let results: Results = results.map_err(|error| match error {
             TransitionError::Failed(error) => error,
             TransitionError::Violation(violation) => {
-                Cause::Transition { transition: input.transition, violation }.into()
+                Cause::Transition { transition: input.transition.function(), violation }.into()
             }
         })?;
         let engine = self.engine;

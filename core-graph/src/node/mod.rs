@@ -1,97 +1,27 @@
-//! Nodes and edges of the configured graph.
+//! Nodes and edges of the configured graph, and where they are kept.
+
+mod edge;
+mod pool;
+mod stop;
+mod store;
 
 use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
 
 use allocative::Allocative;
-use cfgraph_config::{ConfiguredLabel, Interned, Label, Name, ProvidersLabel, internable};
+use cfgraph_config::{ConfiguredLabel, Label, Name};
 use cfgraph_exec::{Choice, Executor};
 use cfgraph_select::Matches;
 use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 use serde_json::Value as Json;
 
-use crate::pool::Pooled;
-use crate::{Dep, DepKind, Engine, Link, PluginKind, Target, TransitionRef, Unsuitable, Value};
-
-/// A node's number within its engine. Numbers depend on timing, so they must never decide an order.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Allocative)]
-pub struct NodeId(pub(crate) u32);
-
-impl NodeId {
-    /// The number, for indexing side tables. Numbers are dense.
-    pub fn index(self) -> usize {
-        self.0 as usize
-    }
-}
-
-/// How a node leads to its dep.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Allocative)]
-#[non_exhaustive]
-pub enum EdgeKind {
-    /// The dep inherits the configuration.
-    Target,
-    /// The dep is a tool of this execution group, or of the default one.
-    Exec(Option<Name>),
-    /// The dep is a toolchain of this execution group, or of the default one.
-    Toolchain(Option<Name>),
-    /// An attribute's transition.
-    Transition(TransitionRef),
-    /// One marker of a split transition.
-    Split(TransitionRef, Name),
-    /// The attribute names the dep's platform.
-    Platform(ProvidersLabel),
-    /// The dep is the same target, after its incoming transition.
-    Forward(TransitionRef),
-}
-internable!(EdgeKind);
-
-impl fmt::Display for EdgeKind {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Target => f.write_str("dep"),
-            Self::Exec(None) => f.write_str("exec"),
-            Self::Exec(Some(group)) => write!(f, "exec {group}"),
-            Self::Toolchain(None) => f.write_str("toolchain"),
-            Self::Toolchain(Some(group)) => write!(f, "toolchain {group}"),
-            Self::Transition(transition) => write!(f, "transition {transition}"),
-            Self::Split(transition, marker) => write!(f, "split {transition} {marker}"),
-            Self::Platform(platform) => write!(f, "platform {platform}"),
-            Self::Forward(transition) => write!(f, "incoming {transition}"),
-        }
-    }
-}
-
-impl serde::Serialize for EdgeKind {
-    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(self)
-    }
-}
-
-/// An edge to a dep.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Allocative)]
-pub struct Edge {
-    to: NodeId,
-    /// `None` for a plain dep, which spares most edges the interner.
-    kind: Option<Interned<EdgeKind>>,
-}
-
-impl Edge {
-    pub(crate) fn new(to: NodeId, kind: EdgeKind) -> Self {
-        Self { to, kind: (kind != EdgeKind::Target).then(|| Interned::new(kind)) }
-    }
-
-    /// The dep's number.
-    pub fn to(self) -> NodeId {
-        self.to
-    }
-
-    /// How it is reached.
-    pub fn kind(self) -> EdgeKind {
-        self.kind.map_or(EdgeKind::Target, |kind| *kind)
-    }
-}
+pub use self::edge::{Edge, EdgeKind, NodeId};
+pub(crate) use self::pool::{Pool, Pooled};
+pub(crate) use self::stop::{Failure, Stop};
+pub(crate) use self::store::{Found, Store};
+use crate::{Dep, DepKind, Link, PluginKind, Target, Unsuitable, Value};
 
 /// How far up the graph a plugin still travels.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -102,7 +32,7 @@ pub(crate) enum Reach {
 
 pub(crate) type Plugins = BTreeMap<PluginKind, IndexMap<Label, Reach, rustc_hash::FxBuildHasher>>;
 
-/// What few nodes have.
+/// Execution groups and plugins. Kept apart from the node, because most nodes have neither.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Extras {
     pub groups: Vec<(Name, Pooled<Choice<Unsuitable>>)>,
@@ -146,12 +76,17 @@ impl Link for Resolved {
     }
 }
 
+type EdgesByLabel = FxHashMap<Label, Vec<(EdgeKind, ConfiguredLabel)>>;
+
 /// A compatible target in one configuration. It stores its edges, and resolves attributes when asked.
+///
+/// Nodes of different engines are never equal.
+#[doc(alias = "ConfiguredTargetNode")]
 #[derive(Clone, Copy)]
 pub struct Node<'e> {
-    pub(crate) engine: &'e Engine,
-    pub(crate) id: NodeId,
-    pub(crate) data: &'e NodeData,
+    store: &'e Store,
+    id: NodeId,
+    data: &'e NodeData,
 }
 
 impl<'e> Node<'e> {
@@ -170,7 +105,7 @@ impl<'e> Node<'e> {
         &self.data.target
     }
 
-    /// Its edges: target deps, then toolchains, then tools.
+    /// Its edges: target deps, then toolchains, then exec deps.
     pub fn edges(self) -> &'e [Edge] {
         &self.data.edges
     }
@@ -182,12 +117,15 @@ impl<'e> Node<'e> {
 
     /// The dep at the end of one of its edges.
     pub fn follow(self, edge: Edge) -> Option<Node<'e>> {
-        self.engine.node(edge.to())
+        self.store.node(edge.to())
     }
 
     /// If it only stands for the same target after an incoming transition, that node.
     pub fn forwards_to(self) -> Option<Node<'e>> {
-        self.data.is_forward.then(|| self.deps().next())?.map(|(_, node)| node)
+        if !self.data.is_forward {
+            return None;
+        }
+        self.follow(*self.edges().first()?)
     }
 
     /// The node after any incoming transition.
@@ -198,14 +136,14 @@ impl<'e> Node<'e> {
 
     /// Where the actions of its default execution group run.
     pub fn executor(self) -> Executor {
-        self.engine.choice_pool[self.data.choice].executor.unwrap_or(Executor::Unspecified)
+        self.store.choices[self.data.choice].executor.unwrap_or(Executor::Unspecified)
     }
 
     /// How each execution group got its platform, the default one (`None`) first.
     pub fn exec_choices(self) -> impl Iterator<Item = (Option<Name>, &'e Choice<Unsuitable>)> {
         let groups = self.data.extras.iter().flat_map(|extras| &extras.groups);
         let all = std::iter::once((None, self.data.choice)).chain(groups.map(|&(name, choice)| (Some(name), choice)));
-        all.map(move |(group, choice)| (group, &self.engine.choice_pool[choice]))
+        all.map(move |(group, choice)| (group, &self.store.choices[choice]))
     }
 
     /// The plugins that reach it, by kind.
@@ -216,7 +154,7 @@ impl<'e> Node<'e> {
 
     /// Which of the target's conditions hold.
     pub fn matches(self) -> &'e Matches {
-        &self.engine.match_pool[self.data.matches]
+        &self.store.matches[self.data.matches]
     }
 
     /// The value of the attribute `name`. A forward node has none.
@@ -235,47 +173,47 @@ impl<'e> Node<'e> {
     }
 
     /// Finds what `dep` became. `index` holds the edges by label once any dep has needed that.
-    fn configured(
-        self,
-        dep: Dep,
-        index: &mut Option<FxHashMap<Label, Vec<(EdgeKind, ConfiguredLabel)>>>,
-    ) -> Option<Resolved> {
+    fn configured(self, dep: Dep, index: &mut Option<EdgesByLabel>) -> Option<Resolved> {
         let label = dep.label.target();
-        let wanted = match dep.kind() {
+        match dep.kind() {
             DepKind::Target | DepKind::Mention => {
                 return Some(Resolved::Dep(dep, ConfiguredLabel::new(label, self.label().configuration)));
             }
             DepKind::Plugin(_) => return Some(Resolved::Plugin(dep)),
-            DepKind::Exec(group) => Ok(EdgeKind::Exec(group)),
-            DepKind::Toolchain(group) => Ok(EdgeKind::Toolchain(group)),
-            DepKind::Transition(transition) => Ok(EdgeKind::Transition(transition)),
-            DepKind::Platform(platform) => Ok(EdgeKind::Platform(platform)),
-            DepKind::Split(transition) => Err(transition),
-        };
-        let index = index.get_or_insert_with(|| {
-            let mut index = FxHashMap::<_, Vec<_>>::default();
-            for (kind, node) in self.deps().filter(|&(kind, _)| kind != EdgeKind::Target) {
-                index.entry(node.label().label).or_default().push((kind, node.label()));
-            }
-            index
-        });
+            _ => {}
+        }
+        let index = index.get_or_insert_with(|| self.reconfigured_deps());
         let mut edges = index.get(&label).into_iter().flatten().copied();
-        match wanted {
-            Ok(wanted) => edges.find(|&(kind, _)| kind == wanted).map(|(_, node)| Resolved::Dep(dep, node)),
-            Err(wanted) => {
+        let wanted = match dep.kind() {
+            DepKind::Exec(group) => EdgeKind::Exec(group),
+            DepKind::Toolchain(group) => EdgeKind::Toolchain(group),
+            DepKind::Transition(transition) => EdgeKind::Transition(transition),
+            DepKind::Platform(platform) => EdgeKind::Platform(platform),
+            DepKind::Split(wanted) => {
                 let marked = edges.filter_map(|(kind, node)| match kind {
                     EdgeKind::Split(transition, marker) if transition == wanted => Some((marker, node)),
                     _ => None,
                 });
-                Some(Resolved::Split(dep, marked.collect()))
+                return Some(Resolved::Split(dep, marked.collect()));
             }
+            DepKind::Target | DepKind::Mention | DepKind::Plugin(_) => return None,
+        };
+        edges.find(|&(kind, _)| kind == wanted).map(|(_, node)| Resolved::Dep(dep, node))
+    }
+
+    /// The deps that do not simply inherit its configuration.
+    fn reconfigured_deps(self) -> EdgesByLabel {
+        let mut index = EdgesByLabel::default();
+        for (kind, node) in self.deps().filter(|&(kind, _)| kind != EdgeKind::Target) {
+            index.entry(node.label().label).or_default().push((kind, node.label()));
         }
+        index
     }
 }
 
 impl PartialEq for Node<'_> {
     fn eq(&self, other: &Self) -> bool {
-        self.id == other.id
+        self.id == other.id && std::ptr::eq(self.store, other.store)
     }
 }
 

@@ -4,14 +4,15 @@ use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering};
 
 use cfgraph_config::shared::{LabelMap, Table};
 use cfgraph_config::{Configuration, ConfiguredLabel, Label};
+use cfgraph_exec::Choice;
+use cfgraph_select::Matches;
 
-use super::Stop;
-use crate::NodeId;
-use crate::node::NodeData;
+use super::{Node, NodeData, NodeId, Pool, Stop};
+use crate::Unsuitable;
 
 /// A label's entry: its outcome's number plus one, and in the lowest bit whether that is simple.
 #[derive(Clone, Copy)]
-pub(super) struct Found(u32);
+pub(crate) struct Found(u32);
 
 impl Found {
     fn in_slot(slot: &AtomicU32) -> Option<Self> {
@@ -22,7 +23,7 @@ impl Found {
         NodeId((self.0 >> 1) - 1)
     }
 
-    /// Whether it is a node that all may see and that has no plugins, so that its user need not look at it.
+    /// Whether it is a node that all may see and that has no plugins, so that its dependent need not look at it.
     pub fn is_simple(self) -> bool {
         self.0 & 1 == 1
     }
@@ -30,15 +31,18 @@ impl Found {
 
 type Configurations = (Configuration, Option<Configuration>);
 
+/// All the nodes of one engine, and the values that they share.
 #[derive(Default)]
-pub(super) struct Nodes {
+pub(crate) struct Store {
+    pub matches: Pool<Matches>,
+    pub choices: Pool<Choice<Unsuitable>>,
     index: Table<(Configurations, LabelMap<AtomicU32>)>,
     outcomes: boxcar::Vec<Result<NodeData, Stop>>,
     /// Outcomes that lost a race after they were stored, and are never referred to.
     lost: AtomicUsize,
 }
 
-impl Nodes {
+impl Store {
     fn slot(&self, label: ConfiguredLabel) -> &AtomicU32 {
         self.index.get_or_add((label.configuration, label.exec), LabelMap::default).slot(label.label)
     }
@@ -69,8 +73,12 @@ impl Nodes {
         &self.outcomes[id.index()]
     }
 
-    pub fn get(&self, id: NodeId) -> Option<&NodeData> {
-        self.outcomes.get(id.index())?.as_ref().ok()
+    pub fn node(&self, id: NodeId) -> Option<Node<'_>> {
+        Some(Node { store: self, id, data: self.outcomes.get(id.index())?.as_ref().ok()? })
+    }
+
+    pub fn outcome(&self, id: NodeId) -> Result<Node<'_>, &Stop> {
+        self.at(id).as_ref().map(|data| Node { store: self, id, data })
     }
 
     pub fn count(&self) -> usize {
