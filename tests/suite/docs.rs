@@ -94,6 +94,11 @@ fn links_lead_somewhere() {
 }
 
 #[test]
+fn the_example_matches_its_snapshot() {
+    example().run("snapshot --check graph.snapshot").succeeds();
+}
+
+#[test]
 fn the_picture_is_of_the_example() {
     let dot = example().run("cquery deps(//app:desktop) --target-platforms macos --dot").succeeds();
     let picture = read(&repository("docs/monorepo.svg"));

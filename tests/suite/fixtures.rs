@@ -2,9 +2,11 @@
 //! `CONTRIBUTING.md` has the format.
 
 use std::fmt::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use crate::sandbox::{Sandbox, entries, files, read, repository};
+use libtest_mimic::{Failed, Trial};
+
+use crate::sandbox::{Sandbox, files, read, repository};
 
 fn transcript(fixture: &str) -> String {
     let sandbox = Sandbox::new();
@@ -14,7 +16,9 @@ fn transcript(fixture: &str) -> String {
     while let Some(line) = lines.next() {
         if let Some(path) = line.strip_prefix("-- ").and_then(|rest| rest.strip_suffix(" --")) {
             let content = std::iter::from_fn(|| lines.next_if(is_content)).collect::<Vec<_>>().join("\n");
-            sandbox.write(path, content.trim_end().to_owned() + "\n");
+            let content = content.trim_end().to_owned() + "\n";
+            writeln!(text, "{line}\n{content}").unwrap();
+            sandbox.write(path, content);
         } else if let Some(command) = line.strip_prefix("$ ") {
             let run = sandbox.run_line(command);
             write!(text, "{line}\n{}", run.stdout).unwrap();
@@ -33,40 +37,34 @@ fn transcript(fixture: &str) -> String {
     text
 }
 
-fn run_group(folder: &Path) {
-    let fixtures = entries(folder).into_iter().filter(|path| path.extension().is_some_and(|end| end == "txt"));
-    for fixture in fixtures {
-        insta::with_settings!({snapshot_path => folder, prepend_module_to_snapshot => false, omit_expression => true}, {
-            insta::assert_snapshot!(fixture.file_stem().unwrap().to_str().unwrap(), transcript(&read(&fixture)));
-        });
+fn check(fixture: &Path) {
+    let folder = fixture.parent().unwrap();
+    insta::with_settings!({snapshot_path => folder, prepend_module_to_snapshot => false, omit_expression => true}, {
+        insta::assert_snapshot!(fixture.file_stem().unwrap().to_str().unwrap(), transcript(&read(fixture)));
+    });
+}
+
+fn files_ending_in(extension: &str) -> Vec<PathBuf> {
+    let mut found = files(&repository("tests/fixtures"));
+    found.retain(|file| file.extension().is_some_and(|end| end == extension));
+    found
+}
+
+fn every_snapshot_has_a_fixture() -> Result<(), Failed> {
+    match files_ending_in("snap").into_iter().find(|snapshot| !snapshot.with_extension("txt").exists()) {
+        Some(snapshot) => Err(format!("{} is left over", snapshot.display()).into()),
+        None => Ok(()),
     }
 }
 
-macro_rules! groups {
-    ($($group:ident),*) => {
-        $(#[test]
-        fn $group() {
-            run_group(&repository(concat!("tests/fixtures/", stringify!($group))));
-        })*
-
-        #[test]
-        fn every_folder_is_a_group() {
-            let folders = entries(&repository("tests/fixtures"));
-            assert_eq!(Vec::from_iter(folders.iter().map(|folder| folder.file_name().unwrap())), [$(stringify!($group)),*]);
-        }
-    };
-}
-
-groups!(commands, configurations, errors, execution, modifiers, project, questions, transitions);
-
-#[test]
-fn every_snapshot_has_a_fixture() {
-    for file in files(&repository("tests/fixtures")).iter().filter(|file| file.extension().unwrap() == "snap") {
-        assert!(file.with_extension("txt").exists(), "{} is left over", file.display());
+pub fn trials() -> Vec<Trial> {
+    let mut trials = vec![Trial::test("fixtures::every_snapshot_has_a_fixture", every_snapshot_has_a_fixture)];
+    for fixture in files_ending_in("txt") {
+        let name = fixture.strip_prefix(repository("tests")).unwrap().with_extension("");
+        trials.push(Trial::test(name.to_str().unwrap().replace('\\', "/"), move || {
+            check(&fixture);
+            Ok(())
+        }));
     }
-}
-
-#[test]
-fn the_example_matches_its_snapshot() {
-    Sandbox::copy_of("examples/monorepo", "monorepo").run("snapshot --check graph.snapshot").succeeds();
+    trials
 }

@@ -1,9 +1,9 @@
-//! End-to-end tests. They are one binary because each binary that links `starlark` is slow to build.
+//! End-to-end tests written in Rust. They are one binary because each binary that links `starlark` is slow to build.
+//! Those written as text files are in `cases.rs`.
 #![allow(clippy::unwrap_used, clippy::panic, reason = "the helpers of tests fail as tests do")]
 
 mod docs;
 mod external;
-mod fixtures;
 mod hostile;
 mod large;
 mod layering;
