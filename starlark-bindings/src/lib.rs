@@ -1,20 +1,39 @@
 #![doc = include_str!("../README.md")]
 
-mod coerce;
-mod disk;
-#[allow(clippy::unnecessary_wraps, reason = "`starlark_module` fixes the signatures")]
-mod globals;
-mod load;
+// Each module uses only those above it.
 mod options;
-mod project;
-mod run;
+
+mod files;
+
+mod disk;
+
+mod eval;
+
 #[allow(unsafe_code, reason = "the derives of `starlark` implement unsafe traits")]
 #[allow(clippy::unnecessary_wraps, clippy::too_many_arguments, reason = "`starlark_module` fixes the signatures")]
 #[allow(clippy::elidable_lifetime_names, reason = "`starlark_value` needs the lifetime to be named")]
 mod values;
 
+#[allow(clippy::elidable_lifetime_names, reason = "`starlark_value` needs the lifetime to be named")]
+mod attrs;
+
+#[allow(unsafe_code, reason = "the derives of `starlark` implement unsafe traits")]
+#[allow(clippy::unnecessary_wraps, clippy::too_many_arguments, reason = "`starlark_module` fixes the signatures")]
+#[allow(clippy::elidable_lifetime_names, reason = "`starlark_value` needs the lifetime to be named")]
+mod rules;
+
+mod callbacks;
+
+#[allow(clippy::unnecessary_wraps, reason = "`starlark_module` fixes the signatures")]
+mod globals;
+
+mod load;
+
+mod project;
+
 pub use disk::buckconfig::{Buckconfig, ConfigValue};
-pub use disk::text::read_text;
+pub use files::text::read_text;
+pub use files::{Disk, FileKind, Files, FolderEntry, Overlay, Revision};
 pub use options::{ConfigArg, Host, Limits, Options};
 pub use project::{Analyzed, LoadStats, Project};
 
@@ -22,13 +41,13 @@ pub use project::{Analyzed, LoadStats, Project};
 #[doc(hidden)]
 pub use disk::builtin::read as builtin_prelude_file;
 
-/// For the command line's watchdog. Not part of the stable API.
+/// For the command line's threads and watchdog. Not part of the stable API.
 #[doc(hidden)]
-pub use run::running::Running;
+pub use eval::{THREAD_STACK, running::Running};
 
 /// The parsers that take raw text, for fuzzing. Not part of the stable API.
 #[doc(hidden)]
 pub mod parsers {
-    pub use crate::coerce::macros::check_macros;
+    pub use crate::attrs::macros::check_macros;
     pub use crate::disk::buckconfig::check_buckconfig;
 }

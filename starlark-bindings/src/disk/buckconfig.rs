@@ -6,8 +6,9 @@ use std::path::{Path, PathBuf};
 use cfgraph_config::Location;
 use cfgraph_graph::Error;
 
-use super::text::read_text;
-use crate::Limits;
+use crate::files::Files;
+use crate::files::text::read_text_from;
+use crate::options::Limits;
 
 /// One value of a buckconfig.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -59,6 +60,7 @@ impl Buckconfig {
 pub(crate) struct Builder<'a> {
     config: Buckconfig,
     section: String,
+    files: &'a dyn Files,
     /// The project root, from which files are named in errors.
     root: &'a Path,
     limits: Limits,
@@ -68,9 +70,17 @@ pub(crate) struct Builder<'a> {
 }
 
 impl<'a> Builder<'a> {
-    pub fn new(root: &'a Path, limits: Limits) -> Self {
+    pub fn new(files: &'a dyn Files, root: &'a Path, limits: Limits) -> Self {
         let budget = limits.heap_bytes / 16;
-        Self { config: Buckconfig::default(), section: String::new(), root, limits, including: Vec::new(), budget }
+        Self {
+            config: Buckconfig::default(),
+            section: String::new(),
+            files,
+            root,
+            limits,
+            including: Vec::new(),
+            budget,
+        }
     }
 
     fn shown(&self, path: &Path) -> String {
@@ -95,11 +105,11 @@ impl<'a> Builder<'a> {
             self.section.clear();
         }
         let shown = self.shown(path);
-        let Some(text) = read_text(path, &shown)? else { return Ok(false) };
+        let Some(text) = read_text_from(self.files, path, &shown)? else { return Ok(false) };
         // Opening a file costs time even if it is empty.
         self.spend(text.len() + 4096)
             .map_err(|problem| Error::input_at(Location::new(shown.as_str().into(), 1), problem))?;
-        self.including.push(dunce::canonicalize(path).unwrap_or_else(|_| path.to_owned()));
+        self.including.push(self.files.canonicalize(path).unwrap_or_else(|_| path.to_owned()));
         self.text(&text, &shown, path.parent())?;
         self.including.pop();
         Ok(true)
@@ -108,7 +118,7 @@ impl<'a> Builder<'a> {
     /// Adds the files directly in `folder`, by name.
     pub fn folder(&mut self, folder: &Path) -> Result<(), Error> {
         let mut files: Vec<PathBuf> =
-            std::fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path()).collect();
+            self.files.list(folder).into_iter().flatten().map(|entry| folder.join(entry.name)).collect();
         files.sort();
         files.iter().try_for_each(|file| self.file(file).map(drop))
     }
@@ -170,7 +180,7 @@ impl<'a> Builder<'a> {
         };
         let Some(folder) = folder else { return Ok(()) };
         let path = folder.join(name.trim());
-        let canonical = dunce::canonicalize(&path).ok();
+        let canonical = self.files.canonicalize(&path).ok();
         if let Some(start) = self.including.iter().position(|open| Some(open) == canonical.as_ref()) {
             let cycle: Vec<String> =
                 self.including[start..].iter().chain(&canonical).map(|path| self.shown(path)).collect();
@@ -242,7 +252,7 @@ impl<'a> Builder<'a> {
 
 /// Parses and expands `text` as a buckconfig, reading no included file.
 pub fn check_buckconfig(text: &str) -> Result<Buckconfig, Error> {
-    let mut builder = Builder::new(Path::new(""), Limits::default());
+    let mut builder = Builder::new(&crate::files::Disk, Path::new(""), Limits::default());
     builder.text(text, ".buckconfig", None)?;
     builder.finish()
 }

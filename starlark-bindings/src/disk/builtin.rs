@@ -1,5 +1,7 @@
 //! The files of the built-in prelude.
 
+use crate::files::{FileKind, FolderEntry};
+
 macro_rules! embed {
     ($($path:literal),* $(,)?) => {
         &[$(($path, include_str!(concat!("../../prelude/", $path)))),*]
@@ -25,10 +27,13 @@ pub fn read(path: &str) -> Option<&'static str> {
     FILES.iter().find(|(known, _)| *known == path).map(|(_, text)| *text)
 }
 
-/// The names in `folder`, each with whether it is a folder. They may repeat.
-pub(super) fn list(folder: &str) -> Vec<(String, bool)> {
+/// The names in `folder`. They may repeat.
+pub(super) fn list(folder: &str) -> Vec<FolderEntry> {
     let inside =
         |path: &'static str| if folder.is_empty() { Some(path) } else { path.strip_prefix(folder)?.strip_prefix('/') };
-    let entry = |rest: &str| rest.split_once('/').map_or((rest.to_owned(), false), |(name, _)| (name.to_owned(), true));
+    let entry = |rest: &str| match rest.split_once('/') {
+        Some((name, _)) => FolderEntry::new(name, FileKind::Folder),
+        None => FolderEntry::new(rest, FileKind::File),
+    };
     FILES.iter().filter_map(|(path, _)| inside(path)).map(entry).collect()
 }

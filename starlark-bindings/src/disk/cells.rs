@@ -1,7 +1,7 @@
 //! The project root and its cells: where each lies, what it calls the others, and its buckconfig.
 
 use std::path::{Path, PathBuf};
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use cfgraph_config::{Cell, CellAliases, Package, Suggestion};
 use cfgraph_graph::Error;
@@ -10,7 +10,9 @@ use globset::{GlobBuilder, GlobSet};
 use super::buckconfig::{Buckconfig, Builder, ConfigValue};
 use super::external;
 use super::open_cell::OpenCell;
-use crate::{ConfigArg, Options};
+use super::paths::{below, normalize};
+use crate::files::Files;
+use crate::options::{ConfigArg, Options};
 
 /// Where the built-in prelude lies in a project that declares none. No real folder has this name on every system.
 const IMPLIED_PRELUDE: &str = "<prelude>";
@@ -33,6 +35,7 @@ struct Declared {
 
 /// The cells of a project. Each is opened, and if external fetched, when first needed.
 pub(crate) struct Cells {
+    pub files: Arc<dyn Files>,
     pub root: PathBuf,
     pub root_cell: Cell,
     pub prelude: Cell,
@@ -47,39 +50,17 @@ pub(crate) struct Cells {
 }
 
 /// The outermost folder with a `.buckconfig`, not looking above a `.buckroot`.
-fn find_root(start: &Path) -> Option<&Path> {
+fn find_root<'a>(files: &dyn Files, start: &'a Path) -> Option<&'a Path> {
     let mut root = None;
     for folder in start.ancestors() {
-        if folder.join(".buckconfig").is_file() {
+        if files.is_file(&folder.join(".buckconfig")) {
             root = Some(folder);
         }
-        if folder.join(".buckroot").exists() {
+        if files.kind(&folder.join(".buckroot")).is_ok() {
             break;
         }
     }
     root
-}
-
-/// `path` without `.` and `..` parts, or `None` if it climbs out or is absolute.
-pub(crate) fn normalize(path: &str) -> Option<String> {
-    if path.starts_with('/') || path.contains(['\\', ':']) {
-        return None;
-    }
-    let mut parts = Vec::new();
-    for part in path.split('/').filter(|part| !matches!(*part, "" | ".")) {
-        if part == ".." {
-            parts.pop()?;
-        } else {
-            parts.push(part);
-        }
-    }
-    Some(parts.join("/"))
-}
-
-/// What is left of `path` below `folder`.
-fn below<'a>(folder: &str, path: &'a str) -> Option<&'a str> {
-    let rest = path.strip_prefix(folder)?;
-    if folder.is_empty() || rest.is_empty() { Some(rest) } else { rest.strip_prefix('/') }
 }
 
 fn add_aliases(aliases: &mut CellAliases, config: &Buckconfig, strict: bool) -> Result<(), Error> {
@@ -98,14 +79,15 @@ fn add_aliases(aliases: &mut CellAliases, config: &Buckconfig, strict: bool) -> 
 }
 
 impl Cells {
-    pub fn find(start: &Path, options: Options) -> Result<Self, Error> {
-        let cwd = dunce::canonicalize(start)
+    pub fn find(files: Arc<dyn Files>, start: &Path, options: Options) -> Result<Self, Error> {
+        let cwd = std::path::absolute(start)
+            .and_then(|start| files.canonicalize(&start))
             .map_err(|error| Error::usage(format!("cannot enter {}: {error}", start.display())))?;
         // Through a link that leads out of the project, the path as the user gave it still finds the root.
         let logical = std::path::absolute(start).ok().filter(|path| path.iter().all(|part| part != ".."));
-        let logical = logical.filter(|path| find_root(&cwd).is_none() && find_root(path).is_some());
+        let logical = logical.filter(|path| find_root(&*files, &cwd).is_none() && find_root(&*files, path).is_some());
         let cwd = logical.unwrap_or(cwd);
-        let root = find_root(&cwd).ok_or_else(|| {
+        let root = find_root(&*files, &cwd).ok_or_else(|| {
             Error::input(format!(
                 "there is no .buckconfig in {} or above it, so it is not in a Buck2 project",
                 cwd.display()
@@ -113,6 +95,7 @@ impl Cells {
         })?;
         let (root_cell, prelude) = (Cell::new("root"), Cell::new("prelude"));
         let mut cells = Self {
+            files,
             root: root.to_owned(),
             root_cell,
             prelude,
@@ -183,12 +166,9 @@ impl Cells {
 
     fn set_origin(&mut self, name: &str, origin: Origin) -> Result<(), String> {
         let cell = self.named(name)?;
-        self.declared
-            .iter_mut()
-            .find(|known| known.cell == cell)
-            .into_iter()
-            .zip([origin])
-            .for_each(|(known, origin)| known.origin = origin);
+        if let Some(declared) = self.declared.iter_mut().find(|known| known.cell == cell) {
+            declared.origin = origin;
+        }
         Ok(())
     }
 
@@ -203,7 +183,7 @@ impl Cells {
 
     /// Reads the files of the cell in `folder`. Before the cells are known, `cell` is `None` and arguments that name one wait.
     fn read_config(&self, folder: Option<&Path>, cell: Option<Cell>) -> Result<Buckconfig, Error> {
-        let mut builder = Builder::new(&self.root, self.options.limits);
+        let mut builder = Builder::new(&*self.files, &self.root, self.options.limits);
         let system = if cfg!(windows) { "C:\\ProgramData" } else { "/etc" };
         builder.folder(&Path::new(system).join("buckconfig.d"))?;
         builder.file(&Path::new(system).join("buckconfig"))?;
@@ -290,7 +270,7 @@ impl Cells {
     fn folder(&self, declared: &Declared) -> Result<Option<PathBuf>, Error> {
         let cell = declared.cell;
         let existing = |folder: PathBuf| {
-            if folder.is_dir() {
+            if self.files.is_folder(&folder) {
                 Ok(Some(folder))
             } else {
                 Err(Error::usage(format!("{}, given for the cell `{cell}`, is not a folder", folder.display())))
@@ -344,6 +324,7 @@ impl Cells {
         Ok(OpenCell {
             cell: declared.cell,
             path: declared.path.clone(),
+            files: self.files.clone(),
             folder,
             aliases,
             build_files,

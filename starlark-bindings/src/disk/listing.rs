@@ -10,10 +10,8 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::open_cell::OpenCell;
-
-pub(crate) fn join(folder: &str, name: &str) -> String {
-    if folder.is_empty() { name.to_owned() } else { format!("{folder}/{name}") }
-}
+use super::paths::join;
+use crate::files::FolderEntry;
 
 /// The packages at or below `top`, sorted.
 pub(crate) fn packages(cell: &OpenCell, top: Package) -> Result<Vec<Package>, Error> {
@@ -33,7 +31,7 @@ pub(crate) fn packages(cell: &OpenCell, top: Package) -> Result<Vec<Package>, Er
                 detail: "the folder does not exist".into(),
             };
             let entries = entries.ok_or_else(missing)?;
-            level.extend(entries.iter().filter(|(_, is_folder)| *is_folder).map(|(name, _)| join(&folder, name)));
+            level.extend(entries.iter().filter(|entry| entry.is_folder()).map(|entry| join(&folder, &entry.name)));
             if cell.has_build_file(&entries) {
                 found.push(folder);
             }
@@ -44,7 +42,7 @@ pub(crate) fn packages(cell: &OpenCell, top: Package) -> Result<Vec<Package>, Er
 }
 
 struct Folder {
-    entries: Vec<(String, bool)>,
+    entries: Vec<FolderEntry>,
     is_other_package: bool,
 }
 
@@ -52,6 +50,14 @@ struct Folder {
 pub(crate) struct Listing {
     package: Package,
     folders: RefCell<FxHashMap<String, Rc<Folder>>>,
+}
+
+/// What a walk of a package comes upon.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Item {
+    File,
+    /// A folder that is another package.
+    Subpackage,
 }
 
 /// As in Buck2, a wildcard skips hidden files and ignores case.
@@ -84,14 +90,14 @@ impl Listing {
                 return Err(Error::input(format!("the source `{path}` belongs to the package {owner}")));
             }
             start += name.len() + 1;
-            match folder.entries.binary_search_by(|(known, _)| known.as_str().cmp(name)) {
+            match folder.entries.binary_search_by(|known| known.name.as_str().cmp(name)) {
                 // To Buck2 a folder that is another package is one opaque entry.
                 Ok(at) if start > path.len() => {
-                    return Ok(folder.entries[at].1 && !self.folder(cell, path)?.is_other_package);
+                    return Ok(folder.entries[at].is_folder() && !self.folder(cell, path)?.is_other_package);
                 }
                 Ok(_) => {}
                 Err(_) => {
-                    let suggestion = Suggestion::among(name, folder.entries.iter().map(|(known, _)| known.as_str()));
+                    let suggestion = Suggestion::among(name, folder.entries.iter().map(|known| known.name.as_str()));
                     return Err(Error::input(format!(
                         "the package {} has no source `{path}`{suggestion}",
                         self.package
@@ -108,18 +114,18 @@ impl Listing {
         cell: &OpenCell,
         top: &str,
         enter: impl Fn(&str) -> bool,
-        mut visit: impl FnMut(String, bool),
+        mut visit: impl FnMut(String, Item),
     ) -> Result<(), Error> {
         let mut pending = vec![top.to_owned()];
         while let Some(path) = pending.pop() {
             let folder = self.folder(cell, &path)?;
             if folder.is_other_package {
-                visit(path, true);
+                visit(path, Item::Subpackage);
                 continue;
             }
-            for (name, is_folder) in &folder.entries {
-                match join(&path, name) {
-                    file if !is_folder => visit(file, false),
+            for entry in &folder.entries {
+                match join(&path, &entry.name) {
+                    file if !entry.is_folder() => visit(file, Item::File),
                     folder if enter(&folder) => pending.push(folder),
                     _ => {}
                 }
@@ -129,9 +135,9 @@ impl Listing {
     }
 
     /// The files below `top`, or the nearest packages there, sorted.
-    pub fn below(&self, cell: &OpenCell, top: &str, packages: bool) -> Result<Vec<String>, Error> {
+    pub fn below(&self, cell: &OpenCell, top: &str, wanted: Item) -> Result<Vec<String>, Error> {
         let mut found = Vec::new();
-        self.walk(cell, top, |_| true, |path, is_package| found.extend((is_package == packages).then_some(path)))?;
+        self.walk(cell, top, |_| true, |path, item| found.extend((item == wanted).then_some(path)))?;
         found.sort_unstable();
         Ok(found)
     }
@@ -150,8 +156,8 @@ impl Listing {
         let any = |patterns: &[Pattern], path: &str| patterns.iter().any(|pattern| pattern.matches_with(path, GLOB));
         let mut found = Vec::new();
         let enter = |folder: &str| include.iter().any(|pattern| may_reach_into(pattern, folder));
-        self.walk(cell, "", enter, |path, is_package| {
-            if !is_package && any(&included, &path) && !any(&excluded, &path) {
+        self.walk(cell, "", enter, |path, item| {
+            if item == Item::File && any(&included, &path) && !any(&excluded, &path) {
                 found.push(path);
             }
         })?;

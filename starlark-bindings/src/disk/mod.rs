@@ -6,4 +6,4 @@ pub mod cells;
 mod external;
 pub mod listing;
 pub mod open_cell;
-pub mod text;
+pub mod paths;

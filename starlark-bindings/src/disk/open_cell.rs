@@ -1,6 +1,7 @@
 //! Reading the files and folders of one cell.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use cfgraph_config::{Cell, CellAliases, Name, Package, Scope};
 use cfgraph_graph::Error;
@@ -8,13 +9,16 @@ use globset::GlobSet;
 
 use super::buckconfig::Buckconfig;
 use super::builtin;
-use super::text::{is_absent, read_text};
+use super::paths::join;
+use crate::files::text::read_text_from;
+use crate::files::{Files, FolderEntry, is_absent};
 
 /// A cell that is ready to be read.
 pub(crate) struct OpenCell {
     pub cell: Cell,
     /// From the project root.
     pub path: String,
+    pub(super) files: Arc<dyn Files>,
     /// `None` for the built-in prelude.
     pub folder: Option<PathBuf>,
     pub config: Buckconfig,
@@ -48,7 +52,7 @@ impl OpenCell {
 
     pub fn read(&self, path: &str) -> Result<Option<String>, Error> {
         match &self.folder {
-            Some(folder) => read_text(&folder.join(path), &self.project_path(path)),
+            Some(folder) => read_text_from(&*self.files, &folder.join(path), &self.project_path(path)),
             None => Ok(builtin::read(path).map(str::to_owned)),
         }
     }
@@ -67,28 +71,38 @@ impl OpenCell {
         Ok(None)
     }
 
-    /// The visible names in the folder `path`, sorted, each with whether it is a folder; `None` if there is no such folder.
+    /// The visible names in the folder `path`, sorted; `None` if there is no such folder.
     /// As in Buck2, a link counts as a file whatever it leads to, so no walk can loop.
-    pub fn list(&self, path: &str) -> Result<Option<Vec<(String, bool)>>, Error> {
-        let mut entries = match self.folder.as_ref().map(|folder| std::fs::read_dir(folder.join(path))) {
+    pub fn list(&self, path: &str) -> Result<Option<Vec<FolderEntry>>, Error> {
+        let mut entries = match self.folder.as_ref().map(|folder| self.files.list(&folder.join(path))) {
             None => builtin::list(path),
-            Some(Ok(entries)) => {
-                // No label can spell a name that is not Unicode.
-                let entry = |entry: std::fs::DirEntry| {
-                    Some((entry.file_name().into_string().ok()?, entry.file_type().ok()?.is_dir()))
-                };
-                entries.flatten().filter_map(entry).collect()
-            }
+            Some(Ok(entries)) => entries,
             Some(Err(error)) if is_absent(&error) => return Ok(None),
             Some(Err(error)) => return Err(Error::input(format!("cannot list {}: {error}", self.project_path(path)))),
         };
-        entries.retain(|(name, _)| !self.hides(&super::listing::join(path, name)));
+        entries.retain(|entry| !self.hides(&join(path, &entry.name)));
         entries.sort_unstable();
         entries.dedup();
         Ok(Some(entries))
     }
 
-    pub fn has_build_file(&self, entries: &[(String, bool)]) -> bool {
-        entries.iter().any(|(name, is_folder)| !is_folder && self.build_files.contains(name))
+    pub fn has_build_file(&self, entries: &[FolderEntry]) -> bool {
+        entries.iter().any(|entry| !entry.is_folder() && self.build_files.contains(&entry.name))
+    }
+
+    /// The size of the build file of `package`, if that is cheap to tell.
+    pub fn build_file_size(&self, package: Package) -> Option<u64> {
+        let folder = self.folder.as_ref()?;
+        self.build_files.iter().find_map(|name| self.files.size_hint(&folder.join(package.join(name))))
+    }
+
+    /// Whether `path` is a folder, and not just a link to one.
+    pub fn is_real_folder(&self, path: &str) -> bool {
+        if !self.folder.as_ref().is_some_and(|folder| self.files.is_folder(&folder.join(path))) {
+            return false;
+        }
+        let (parent, name) = path.trim_end_matches('/').rsplit_once('/').unwrap_or(("", path.trim_end_matches('/')));
+        let siblings = self.list(parent).ok().flatten().unwrap_or_default();
+        name.is_empty() || siblings.iter().any(|entry| entry.name == name && entry.is_folder())
     }
 }

@@ -11,8 +11,9 @@ use starlark::values::Value;
 use starlark::values::list_or_tuple::UnpackListOrTuple;
 use starlark::values::none::{NoneOr, NoneType};
 
-use crate::run::errors::plain;
-use crate::run::{Context, Phase};
+use crate::disk::listing::Item;
+use crate::eval::errors::plain;
+use crate::eval::{Context, Phase};
 
 /// The folder of the build file or `PACKAGE` file that is being evaluated.
 fn current_folder(function: &str, eval: &Evaluator<'_, '_, '_>) -> anyhow::Result<Package> {
@@ -98,6 +99,6 @@ pub(super) fn functions(builder: &mut GlobalsBuilder) {
 pub(super) fn internal_functions(builder: &mut GlobalsBuilder) {
     fn sub_packages(eval: &mut Evaluator) -> anyhow::Result<Vec<String>> {
         let context = Context::of(eval)?;
-        context.build_file("sub_packages")?.listing.below(context.cell()?, "", true).map_err(plain)
+        context.build_file("sub_packages")?.listing.below(context.cell()?, "", Item::Subpackage).map_err(plain)
     }
 }

@@ -12,9 +12,9 @@ use starlark::values::none::NoneType;
 use starlark::values::structs::AllocStruct;
 use starlark::values::{FrozenValue, OwnedFrozenValue, Value};
 
-use crate::Host;
-use crate::run::Context;
-use crate::run::errors::plain;
+use crate::eval::Context;
+use crate::eval::errors::plain;
+use crate::options::Host;
 use crate::values::string;
 
 const SYSTEMS: [&str; 4] = ["freebsd", "linux", "macos", "windows"];

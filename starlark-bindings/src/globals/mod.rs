@@ -12,7 +12,7 @@ use starlark::values::FrozenValue;
 
 use crate::values::builtin_providers::Builtin;
 use crate::values::provider::ProviderTypeGen;
-use crate::values::{attribute, command, plugin, provider, regex, rule, select, transition};
+use crate::values::{command, plugin, provider, regex, select, transition};
 
 const EXTENSIONS: &[LibraryExtension] = &[
     LibraryExtension::CallStack,
@@ -38,7 +38,7 @@ fn buck2_names() -> Globals {
     let mut builder = GlobalsBuilder::new();
     for add in [
         action_api::names,
-        attribute::functions,
+        crate::attrs::declare::functions,
         build_file::functions,
         command::functions,
         general::functions,
@@ -46,7 +46,7 @@ fn buck2_names() -> Globals {
         plugin::functions,
         provider::functions,
         regex::functions,
-        rule::functions,
+        crate::rules::functions,
         select::functions,
         transition::functions,
     ] {

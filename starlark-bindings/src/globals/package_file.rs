@@ -11,11 +11,10 @@ use starlark::starlark_module;
 use starlark::values::Value;
 use starlark::values::none::NoneType;
 
-use crate::load::package_file::Tree;
-use crate::run::Context;
-use crate::run::errors::plain;
-use crate::run::modifiers::ProjectConstructor;
-use crate::values::rule::{self, calling_line};
+use crate::attrs::visibility as read;
+use crate::eval::Context;
+use crate::eval::errors::plain;
+use crate::eval::file_state::{CfgConstructor, RfcCall, Tree};
 
 fn check_key(key: &str) -> anyhow::Result<()> {
     if key.matches('.').count() != 1 {
@@ -57,10 +56,10 @@ pub(super) fn functions(builder: &mut GlobalsBuilder) {
         if std::mem::replace(&mut file.called_package, true) {
             bail!("`package` can be called once in a PACKAGE file");
         }
-        let (visible, view) = (rule::visibility(context, visibility)?, rule::visibility(context, within_view)?);
+        let (visible, view) = (read::visibility(context, visibility)?, read::visibility(context, within_view)?);
         file.own_visibility = (!visibility.is_none()).then(|| visible.clone());
         (file.tree.visibility, file.tree.within_view) = match (inherit, &file.parent.within_view) {
-            (false, _) => (visible, rule::within_view(context, within_view)?),
+            (false, _) => (visible, read::within_view(context, within_view)?),
             (true, inherited) => (union(&file.parent.visibility, &visible), union(inherited, &view)),
         };
         Ok(NoneType)
@@ -107,13 +106,13 @@ pub(super) fn functions(builder: &mut GlobalsBuilder) {
         let context = Context::of(eval)?;
         let mut file = context.package_file("set_modifiers")?;
         file.tree.modifiers = Some(Name::new(&modifiers.to_json()?));
-        file.set_modifiers_at = Some(calling_line(context, eval));
+        file.set_modifiers_at = Some(context.calling_line(eval));
         Ok(NoneType)
     }
 
     fn get_parent_modifiers<'v>(eval: &mut Evaluator<'v, '_, '_>) -> anyhow::Result<Value<'v>> {
         let modifiers = Context::of(eval)?.package_file("get_parent_modifiers")?.parent.modifiers;
-        crate::run::modifiers::from_json(modifiers, eval.heap())
+        crate::callbacks::modifiers::from_json(modifiers, eval.heap())
     }
 
     fn set_cfg_constructor<'v>(
@@ -134,8 +133,7 @@ pub(super) fn functions(builder: &mut GlobalsBuilder) {
         if file.tree.constructor.is_some() {
             Err(anyhow!("`set_cfg_constructor` can be called once"))?;
         }
-        file.tree.constructor = Some(Arc::new(ProjectConstructor {
-            runtime: context.runtime.clone(),
+        file.tree.constructor = Some(Arc::new(CfgConstructor {
             key: key.to_owned(),
             stage0: context.keep(stage0, eval)?,
             stage1: context.keep(stage1, eval)?,
@@ -147,9 +145,9 @@ pub(super) fn functions(builder: &mut GlobalsBuilder) {
 
     fn add_default_cfg(#[starlark(require = pos)] modifier: &str, eval: &mut Evaluator) -> anyhow::Result<NoneType> {
         let context = Context::of(eval)?;
-        let (mut file, location) = (context.package_file("add_default_cfg")?, calling_line(context, eval));
+        let (mut file, location) = (context.package_file("add_default_cfg")?, context.calling_line(eval));
         file.tree.default_cfg.push((context.scope()?.label(modifier)?, Some(location)));
-        file.used_rfc.get_or_insert(("add_default_cfg", location));
+        file.used_rfc.get_or_insert(RfcCall { function: "add_default_cfg", location });
         Ok(NoneType)
     }
 
@@ -161,7 +159,7 @@ pub(super) fn functions(builder: &mut GlobalsBuilder) {
         let mut file = context.package_file("set_cfg_name")?;
         require_root(context, "set_cfg_name")?;
         file.tree.namer = Some(context.keep(function, eval)?);
-        file.used_rfc.get_or_insert(("set_cfg_name", calling_line(context, eval)));
+        file.used_rfc.get_or_insert(RfcCall { function: "set_cfg_name", location: context.calling_line(eval) });
         Ok(NoneType)
     }
 }

@@ -6,19 +6,15 @@ use std::sync::Arc;
 use allocative::Allocative;
 use cfgraph_config::shared::prefetch_labels;
 use cfgraph_config::{Label, Package, Suggestion};
-use cfgraph_graph::{Attr, Cause, Error, PackageInfo, Target};
-use cfgraph_select::{Select, Selectable};
-use rustc_hash::FxHashMap;
+use cfgraph_graph::{Cause, Error, PackageInfo, Target};
 use starlark::values::OwnedFrozenValue;
 use starlark_syntax::syntax::module::AstModuleFields;
 
 use super::Loader;
-use super::modules::discard;
-use super::package_file::Tree;
-use crate::coerce::Fingerprint;
 use crate::disk::listing::Listing;
 use crate::disk::open_cell::OpenCell;
-use crate::run::{Context, Phase};
+use crate::eval::file_state::BuildFile;
+use crate::eval::{Context, Phase};
 
 /// The targets of one build file.
 #[derive(Allocative)]
@@ -36,19 +32,6 @@ impl LoadedPackage {
             Cause::MissingTarget { label, suggestion }.into()
         })
     }
-}
-
-/// A build file being evaluated.
-pub(crate) struct BuildFile {
-    pub tree: Arc<Tree>,
-    pub info: RefCell<Arc<PackageInfo>>,
-    pub targets: RefCell<FxHashMap<Label, Arc<Target>>>,
-    pub listing: Listing,
-    /// The selects that have been read, so that targets share equal ones.
-    pub selects: RefCell<FxHashMap<Fingerprint, Select<Selectable<Attr>>>>,
-    /// What `implicit_package_symbol` gives.
-    pub implicit_symbols: Vec<(String, OwnedFrozenValue)>,
-    pub oncall_was_read: Cell<bool>,
 }
 
 impl Loader {
@@ -69,7 +52,7 @@ impl Loader {
         };
         let (globals, tree, implicit_symbols, loaded) = match surroundings() {
             Ok(surroundings) => surroundings,
-            Err(error) => return Err(discard(parsed, error)),
+            Err(error) => return Err(parsed.discard(error)),
         };
         let mut info = PackageInfo::new(package, path);
         info.default_cfg.clone_from(&tree.default_cfg);
@@ -108,7 +91,7 @@ impl Loader {
             format!("the folder has no {name} file")
         } else {
             let siblings = package.parent().and_then(|parent| cell.list(parent.path()).ok()?).unwrap_or_default();
-            let folders = siblings.iter().filter(|(_, is_folder)| *is_folder).map(|(name, _)| name.as_str());
+            let folders = siblings.iter().filter(|entry| entry.is_folder()).map(|entry| entry.name.as_str());
             format!(
                 "the folder does not exist{}",
                 Suggestion::among(path.rsplit('/').next().unwrap_or_default(), folders)

@@ -2,8 +2,7 @@
 
 pub mod build_file;
 pub mod modules;
-pub mod package_file;
-mod parse;
+mod package_file;
 mod schedule;
 
 use std::hash::Hash;
@@ -15,9 +14,10 @@ use cfgraph_graph::{Analysis, Constructor, DynTransition, Error, Providers, Sour
 
 use self::build_file::LoadedPackage;
 use self::modules::Modules;
-use self::package_file::Tree;
-pub(crate) use self::parse::Parsed;
-use crate::run::{self, Runtime};
+use crate::callbacks;
+use crate::callbacks::modifiers::ProjectConstructor;
+use crate::eval::Runtime;
+use crate::eval::file_state::Tree;
 
 /// Values that are computed once each. A thread that wants one under way waits for it.
 pub(crate) struct OnceMap<K, V>(Table<(K, OnceLock<Result<V, Error>>)>);
@@ -48,6 +48,7 @@ pub(crate) struct Loader {
     targets: LabelMap<OnceLock<Arc<Target>>>,
     trees: OnceMap<Package, Arc<Tree>>,
     root_tree: OnceLock<Result<Arc<Tree>, Error>>,
+    constructor: OnceLock<ProjectConstructor>,
     detector: OnceLock<Result<Detector, Error>>,
 }
 
@@ -60,6 +61,7 @@ impl Loader {
             targets: LabelMap::default(),
             trees: OnceMap::new(),
             root_tree: OnceLock::new(),
+            constructor: OnceLock::new(),
             detector: OnceLock::new(),
         }
     }
@@ -97,7 +99,7 @@ impl Source for Loader {
     }
 
     fn analyze(&self, analysis: &Analysis<'_>) -> Result<Providers, Error> {
-        run::analysis::analyze(&self.runtime, analysis)
+        callbacks::analysis::analyze(&self.runtime, analysis)
     }
 
     fn buckconfig(&self, cell: Cell, key: &str) -> Option<Name> {
@@ -121,16 +123,18 @@ impl Source for Loader {
     }
 
     fn transition(&self, definition: &TransitionDef, refs: &[&Providers]) -> Result<Arc<DynTransition>, Error> {
-        run::transition::defined(&self.runtime, definition, refs)
+        callbacks::transition::defined(&self.runtime, definition, refs)
     }
 
     fn constructor(&self) -> Result<Option<&dyn Constructor>, Error> {
-        Ok(self.root_tree()?.constructor.as_deref().map(|constructor| constructor as &dyn Constructor))
+        let Some(registered) = &self.root_tree()?.constructor else { return Ok(None) };
+        let runner = || ProjectConstructor { runtime: self.runtime.clone(), registered: registered.clone() };
+        Ok(Some(self.constructor.get_or_init(runner)))
     }
 
     fn configuration_name(&self, constraints: &Constraints) -> Result<String, Error> {
         match self.root_tree()?.namer {
-            Some(function) => run::modifiers::configuration_name(&self.runtime, function, constraints),
+            Some(function) => callbacks::modifiers::configuration_name(&self.runtime, function, constraints),
             None => Ok(cfgraph_modifier::default_name(constraints)),
         }
     }

@@ -13,12 +13,12 @@ use starlark::eval::FileLoader;
 use starlark::values::structs::FrozenStructRef;
 
 use super::Loader;
-use super::parse::{Parsed, parse};
-use crate::disk::cells::normalize;
 use crate::disk::open_cell::OpenCell;
+use crate::disk::paths::normalize;
+use crate::eval::errors::{location, with_frame};
+use crate::eval::parse::{Parsed, parse};
+use crate::eval::{Context, Phase};
 use crate::globals;
-use crate::run::errors::{location, with_frame};
-use crate::run::{Context, Phase};
 
 /// A file that can be loaded, named as if it were a target of its folder.
 pub(crate) type FileId = Label;
@@ -94,7 +94,7 @@ pub(super) enum Prepared {
 
 impl Loader {
     pub fn path_of(&self, file: FileId) -> Name {
-        Name::new(&crate::disk::listing::join(&self.runtime.cells.path(file.package()), file.name()))
+        Name::new(&crate::disk::paths::join(&self.runtime.cells.path(file.package()), file.name()))
     }
 
     /// What `text` names when a file in `folder` loads it.
@@ -150,7 +150,7 @@ impl Loader {
                 self.modules.imports.insert(path, imports.iter().map(|import| import.file).collect());
                 Ok((parsed, imports))
             }
-            Err(error) => Err(discard(parsed, error)),
+            Err(error) => Err(parsed.discard(error)),
         }
     }
 
@@ -160,7 +160,7 @@ impl Loader {
         let text = cell.read(&file.package().join(file.name()))?.ok_or_else(|| {
             let entries = cell.list(file.package().path()).ok().flatten().unwrap_or_default();
             let suggestion =
-                cfgraph_config::Suggestion::among(file.name(), entries.iter().map(|(name, _)| name.as_str()));
+                cfgraph_config::Suggestion::among(file.name(), entries.iter().map(|entry| entry.name.as_str()));
             let advice = if cell.folder.is_none() {
                 "\nthe built-in prelude is in use; give Buck2's with --prelude DIR"
             } else {
@@ -215,7 +215,7 @@ impl Loader {
         };
         let loaded = match self.collect(imports, user) {
             Ok(loaded) => loaded,
-            Err(error) => return Err(discard(parsed, error)),
+            Err(error) => return Err(parsed.discard(error)),
         };
         let frozen =
             context.evaluate_and_freeze(parsed, if in_prelude { globals::builtins() } else { library }, &loaded)?;
@@ -256,12 +256,6 @@ impl Loader {
         names.extend(native.iter().flat_map(FrozenStructRef::iter).map(|(name, value)| (name.as_str(), value)));
         Ok(Environment { library, build: build(&names) })
     }
-}
-
-/// Drops a syntax tree, which recurses, with the stack that needs; and passes `error` on.
-pub(super) fn discard(parsed: Parsed, error: Error) -> Error {
-    stacker::maybe_grow(parsed.stack, parsed.stack, || drop(parsed));
-    error
 }
 
 fn toml_json(value: toml::Value) -> serde_json::Value {

@@ -1,63 +1,16 @@
 //! `PACKAGE` files: settings that a folder passes down to all below it.
 
 use std::cell::RefCell;
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use cfgraph_config::{Location, Name, Package, ProvidersLabel};
-use cfgraph_graph::{Error, FunctionId, Visibility};
+use cfgraph_config::{Name, Package};
+use cfgraph_graph::Error;
 
 use super::Loader;
-use super::modules::discard;
-use crate::run::modifiers::ProjectConstructor;
-use crate::run::{Context, Phase};
+use crate::eval::file_state::{MIXED_SCHEMES, PackageFile, RfcCall, Tree};
+use crate::eval::{Context, Phase};
 
 const FILE_NAMES: [&str; 2] = ["BUCK_TREE", "PACKAGE"];
-
-pub(crate) const MIXED_SCHEMES: &str = "this project calls set_cfg_constructor, so its own functions resolve modifiers; \
-     use set_modifiers and the `modifiers` attribute, or remove the constructor";
-
-/// What the `PACKAGE` files of a folder and of those above it add up to.
-#[derive(Clone)]
-pub(crate) struct Tree {
-    pub values: BTreeMap<String, FunctionId>,
-    pub visibility: Visibility,
-    pub within_view: Visibility,
-    pub visibility_caps: Vec<Visibility>,
-    pub default_cfg: Vec<(ProvidersLabel, Option<Location>)>,
-    /// From `set_modifiers`, as JSON.
-    pub modifiers: Option<Name>,
-    pub constructor: Option<Arc<ProjectConstructor>>,
-    pub namer: Option<FunctionId>,
-}
-
-impl Default for Tree {
-    fn default() -> Self {
-        Self {
-            values: BTreeMap::new(),
-            visibility: Visibility::Only([].into()),
-            within_view: Visibility::Public,
-            visibility_caps: Vec::new(),
-            default_cfg: Vec::new(),
-            modifiers: None,
-            constructor: None,
-            namer: None,
-        }
-    }
-}
-
-/// A `PACKAGE` file being evaluated.
-pub(crate) struct PackageFile {
-    pub parent: Arc<Tree>,
-    pub tree: Tree,
-    pub called_package: bool,
-    /// The `visibility` that this file's `package()` gave.
-    pub own_visibility: Option<Visibility>,
-    pub caps_visibility: bool,
-    pub set_modifiers_at: Option<Location>,
-    /// The first use of one of the RFC's functions.
-    pub used_rfc: Option<(&'static str, Location)>,
-}
 
 impl Loader {
     pub(super) fn tree(&self, folder: Package) -> Result<&Arc<Tree>, Error> {
@@ -74,7 +27,7 @@ impl Loader {
         let (parsed, imports) = self.parse(cell, folder, path, text)?;
         let loaded = match self.load_all(&imports, cell.cell) {
             Ok(loaded) => loaded,
-            Err(error) => return Err(discard(parsed, error)),
+            Err(error) => return Err(parsed.discard(error)),
         };
         let file = PackageFile {
             tree: Tree::clone(&parent),
@@ -91,7 +44,7 @@ impl Loader {
         let mut tree = file.tree.clone();
         tree.visibility_caps.extend(file.own_visibility.clone().filter(|_| file.caps_visibility));
         match (&tree.constructor, file.used_rfc, file.set_modifiers_at) {
-            (Some(_), Some((function, location)), _) => {
+            (Some(_), Some(RfcCall { function, location }), _) => {
                 return Err(Error::input_at(location, format!("{function} has no effect here\n{MIXED_SCHEMES}")));
             }
             (None, _, Some(location)) => self.runtime.note_ignored_modifiers(location),

@@ -13,8 +13,7 @@ use starlark::environment::Globals;
 
 use super::Loader;
 use super::modules::{FileId, Import, Module, Prepared};
-
-const HELPER_STACK: usize = 64 << 20;
+use crate::eval::THREAD_STACK;
 
 enum Task {
     Read(FileId),
@@ -93,7 +92,7 @@ impl Batch<'_> {
             if state.queue.len() > 1 && state.helpers + 1 < self.threads {
                 state.helpers += 1;
                 // Without the helper the batch only takes longer.
-                let _ = std::thread::Builder::new().stack_size(HELPER_STACK).spawn_scoped(scope, || self.work(scope));
+                let _ = std::thread::Builder::new().stack_size(THREAD_STACK).spawn_scoped(scope, || self.work(scope));
             }
             drop(state);
             state = self.perform(task);
@@ -113,8 +112,10 @@ impl Batch<'_> {
                     let mut state = self.state.lock();
                     let mut missing = 0;
                     for import in &imports {
-                        missing +=
-                            self.request(&mut state, import.file).map(|entry| entry.users.push(file)).iter().count();
+                        if let Some(entry) = self.request(&mut state, import.file) {
+                            entry.users.push(file);
+                            missing += 1;
+                        }
                     }
                     if missing == 0 {
                         state.queue.push_front(Task::Evaluate(file, prepared, imports));

@@ -13,12 +13,16 @@ use cfgraph_graph::{Engine, Error, Node, Request};
 use cfgraph_query::{Graph, Selection};
 use starlark::values::OwnedFrozenValue;
 
+use crate::callbacks::native;
+use crate::disk::buckconfig::Buckconfig;
 use crate::disk::cells::Cells;
+use crate::eval::Runtime;
+use crate::files::text::read_text_from;
+use crate::files::{Disk, Files};
 use crate::load::Loader;
-use crate::run::{Runtime, native};
+use crate::options::Options;
 use crate::values::actions::Artifact;
 use crate::values::collection::Collection;
-use crate::{Buckconfig, Options};
 
 /// A Buck2 project. Files are read when first needed, and only once; nothing is ever written into it.
 pub struct Project {
@@ -68,8 +72,13 @@ impl Project {
 
     /// As [`open`](Self::open), with options.
     pub fn open_with(folder: impl AsRef<Path>, options: Options) -> Result<Self, Error> {
+        Self::open_from(Arc::new(Disk), folder, options)
+    }
+
+    /// As [`open_with`](Self::open_with), reading `files` in place of the disk.
+    pub fn open_from(files: Arc<dyn Files>, folder: impl AsRef<Path>, options: Options) -> Result<Self, Error> {
         let limit = options.limits.configurations;
-        let cells = Cells::find(folder.as_ref(), options)?;
+        let cells = Cells::find(files, folder.as_ref(), options)?;
         let from_root = cells.project_path(&cells.cwd).unwrap_or_default();
         let (cell, path) = cells.locate(&from_root);
         let loader = Arc::new(Loader::new(Arc::new(Runtime::new(cells))));
@@ -149,7 +158,7 @@ impl Project {
     /// The text of a file that has been read, by its path from the project root.
     pub fn source(&self, file: Name) -> Option<String> {
         if Path::new(&*file).is_absolute() {
-            return crate::read_text(Path::new(&*file), &file).ok()?;
+            return read_text_from(&*self.cells().files, Path::new(&*file), &file).ok()?;
         }
         let (cell, path) = self.cells().locate(&file);
         self.cells().open(cell).ok()?.read(path).ok()?

@@ -5,8 +5,8 @@ use cfgraph_graph::{Error, Request, SourcePath};
 use cfgraph_query::Workspace;
 
 use super::Project;
-use crate::disk::cells::normalize;
-use crate::disk::listing::{self, Listing};
+use crate::disk::listing::{self, Item, Listing};
+use crate::disk::paths::{join, normalize};
 
 impl Workspace for Project {
     fn packages(&self, top: Package) -> Result<Vec<Package>, Error> {
@@ -18,9 +18,7 @@ impl Workspace for Project {
     }
 
     fn weight(&self, package: Package) -> u64 {
-        let Ok(cell) = self.cells().open(package.cell()) else { return 0 };
-        let size = |name: &String| Some(cell.folder.as_ref()?.join(package.join(name)).metadata().ok()?.len());
-        cell.build_files.iter().find_map(size).unwrap_or(0)
+        self.cells().open(package.cell()).ok().and_then(|cell| cell.build_file_size(package)).unwrap_or(0)
     }
 
     fn loaded_packages(&self) -> Vec<Package> {
@@ -41,24 +39,16 @@ impl Workspace for Project {
     }
 
     fn path(&self, source: SourcePath) -> String {
-        listing::join(&self.cells().path(source.package), &source.path)
+        join(&self.cells().path(source.package), &source.path)
     }
 
     fn files(&self, source: SourcePath) -> Vec<SourcePath> {
-        let inside = || {
-            let cell = self.cells().open(source.package.cell()).ok()?;
-            cell.folder
-                .as_ref()?
-                .join(source.package.join(&source.path))
-                .symlink_metadata()
-                .ok()
-                .filter(std::fs::Metadata::is_dir)?;
-            Listing::new(source.package).below(cell, &source.path, false).ok()
-        };
-        inside().map_or_else(
-            || vec![source],
-            |files| files.iter().map(|file| SourcePath { path: Name::new(file), ..source }).collect(),
-        )
+        let cell = self.cells().open(source.package.cell()).ok();
+        let cell = cell.filter(|cell| cell.is_real_folder(&source.package.join(&source.path)));
+        match cell.and_then(|cell| Listing::new(source.package).below(cell, &source.path, Item::File).ok()) {
+            Some(files) => files.iter().map(|file| SourcePath { path: Name::new(file), ..source }).collect(),
+            None => vec![source],
+        }
     }
 
     fn enclosing_packages(&self, file: &str) -> Vec<Package> {

@@ -20,7 +20,7 @@ use super::command::CommandLine;
 use super::label::LabelValue;
 use super::types::Inert;
 use super::{expected, items};
-use crate::disk::cells::normalize;
+use crate::disk::paths::normalize;
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash, ProvidesStaticType, NoSerialize, Allocative)]
 pub(crate) struct Artifact {

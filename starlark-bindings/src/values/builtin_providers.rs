@@ -70,6 +70,8 @@ builtins! {
     ValidationSpec,
 }
 
+const _: () = assert!(Builtin::ALL.len() <= crate::eval::runtime::FIRST_USER_PROVIDER);
+
 impl Builtin {
     pub fn id(self) -> ProviderId {
         ProviderId(self as usize)

@@ -14,7 +14,7 @@ use starlark::values::none::{NoneOr, NoneType};
 use starlark::values::{NoSerialize, ProvidesStaticType, StarlarkValue, Value, starlark_value};
 use starlark::{methods_static, starlark_module, starlark_simple_value};
 
-use crate::run::errors::plain;
+use crate::eval::errors::plain;
 
 /// A setting, a value, a platform or another modifier.
 #[derive(Clone, ProvidesStaticType, NoSerialize, Allocative)]

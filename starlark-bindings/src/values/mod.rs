@@ -1,7 +1,6 @@
 //! The types that Buck2 adds to Starlark.
 
 pub mod actions;
-pub mod attribute;
 pub mod builtin_providers;
 pub mod collection;
 pub mod command;
@@ -10,7 +9,6 @@ pub mod label;
 pub mod plugin;
 pub mod provider;
 pub mod regex;
-pub mod rule;
 pub mod select;
 pub mod transition;
 pub mod types;

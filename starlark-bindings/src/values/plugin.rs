@@ -13,9 +13,9 @@ use starlark::{starlark_module, starlark_simple_value};
 
 use super::expected;
 use super::types::{Shown, TypeName};
-use crate::run::Context;
+use crate::eval::Context;
 
-pub(super) const ALL_PLUGINS: &str = "AllPlugins";
+pub(crate) const ALL_PLUGINS: &str = "AllPlugins";
 
 #[derive(Debug, Default, ProvidesStaticType, NoSerialize, Allocative)]
 #[allocative(skip)]

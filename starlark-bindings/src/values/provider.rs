@@ -22,7 +22,7 @@ use starlark::{starlark_complex_value, starlark_module};
 use super::builtin_providers::{self, Builtin};
 use super::types::{Matcher, new_type};
 use super::{bind, each, expected, string};
-use crate::run::Context;
+use crate::eval::Context;
 
 /// What the instances of one type share.
 #[derive(Debug, Allocative)]

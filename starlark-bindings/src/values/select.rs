@@ -15,7 +15,7 @@ use starlark::values::{
 use starlark::{starlark_complex_value, starlark_module};
 
 use super::expected;
-use crate::run::Context;
+use crate::eval::Context;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Allocative)]
 pub(crate) enum Form {

@@ -14,7 +14,7 @@ use starlark::values::{NoSerialize, ProvidesStaticType, StarlarkValue, Value, st
 use starlark::{starlark_module, starlark_simple_value};
 
 use super::{each, expected, string};
-use crate::run::Context;
+use crate::eval::Context;
 
 /// What `transition()` returns.
 #[derive(Debug, ProvidesStaticType, NoSerialize, Allocative)]
@@ -50,14 +50,22 @@ impl<'v> StarlarkValue<'v> for TransitionValue {
     }
 }
 
-/// A `cfg` argument: a `transition()` that must be split or not, or the label of a transition target.
-pub(crate) fn transition(value: Value<'_>, split: bool, context: &Context) -> anyhow::Result<TransitionRef> {
+/// How many configurations a transition gives.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Arity {
+    Single,
+    Split,
+}
+
+/// A `cfg` argument: a `transition()`, or the label of a transition target.
+pub(crate) fn transition(value: Value<'_>, wanted: Arity, context: &Context) -> anyhow::Result<TransitionRef> {
     if let Some(label) = value.unpack_str() {
         return Ok(TransitionRef::Target(context.scope()?.label(label)?));
     }
     let object = TransitionValue::from_value(value).ok_or_else(|| expected("a transition or its label", value))?;
     let transition =
         *object.exported.get().ok_or_else(|| anyhow!("a transition must be assigned to a global before it is used"))?;
+    let split = wanted == Arity::Split;
     let violation = if split {
         cfgraph_transition::Violation::ExpectedSplit
     } else {
@@ -89,7 +97,7 @@ pub(crate) fn functions(builder: &mut GlobalsBuilder) {
             refs: refs.iter().flat_map(|refs| refs.iter()).map(reference).collect::<anyhow::Result<_>>()?,
             reads: attrs.filter(|attrs| !attrs.is_none()).map(names).transpose()?,
             split,
-            location: super::rule::calling_line(context, eval),
+            location: context.calling_line(eval),
             exported: OnceLock::new(),
         })
     }

@@ -1,37 +1,31 @@
 //! The one place where bytes become text.
 
-use std::io::{ErrorKind, Read};
+use std::io::ErrorKind;
 use std::path::Path;
 
 use cfgraph_config::Location;
 use cfgraph_graph::Error;
 
-/// No build file comes near this, and a link to an endless device must not fill the memory.
-const LARGEST_FILE: u64 = 256 << 20;
+use super::{Disk, Files, is_absent};
 
 /// Reads a text file: UTF-8 or UTF-16, with or without a byte-order mark, with any line endings.
 /// Errors call it `shown`. `None` if there is no such file.
 pub fn read_text(path: &Path, shown: &str) -> Result<Option<String>, Error> {
-    let read = || {
-        let file = std::fs::File::open(path)?;
-        let mut bytes = Vec::with_capacity(file.metadata()?.len().min(LARGEST_FILE) as usize + 1);
-        file.take(LARGEST_FILE + 1).read_to_end(&mut bytes).map(|_| bytes)
-    };
-    match read() {
-        Ok(bytes) if bytes.len() as u64 > LARGEST_FILE => Err(Error::input(format!("{shown} is larger than 256 MiB"))),
+    read_text_from(&Disk, path, shown)
+}
+
+/// As [`read_text`], from any files.
+pub(crate) fn read_text_from(files: &dyn Files, path: &Path, shown: &str) -> Result<Option<String>, Error> {
+    match files.read(path) {
+        Err(error) if error.kind() == ErrorKind::FileTooLarge => {
+            Err(Error::input(format!("{shown} is larger than 256 MiB")))
+        }
         Ok(bytes) => decode(bytes).map(Some).map_err(|(line, problem)| {
             Error::input_at(Location::new(shown.into(), line), format!("{shown} {problem}; save it as UTF-8"))
         }),
-        Err(error) if is_absent(&error) || path.is_dir() => Ok(None),
+        Err(error) if is_absent(&error) || files.is_folder(path) => Ok(None),
         Err(error) => Err(Error::input(format!("cannot read {shown}: {error}"))),
     }
-}
-
-pub(crate) fn is_absent(error: &std::io::Error) -> bool {
-    matches!(
-        error.kind(),
-        ErrorKind::NotFound | ErrorKind::NotADirectory | ErrorKind::IsADirectory | ErrorKind::InvalidFilename
-    )
 }
 
 /// The text, or the line at which it cannot be decoded and why.

@@ -2,34 +2,22 @@
 
 use std::cell::{Cell, RefCell, RefMut};
 use std::sync::{Arc, OnceLock};
-use std::time::Instant;
 
 use anyhow::{anyhow, bail};
-use cfgraph_config::{Name, Package, Scope};
+use cfgraph_config::{Location, Name, Package, Scope};
 use cfgraph_graph::{Error, FunctionId};
 use starlark::PrintHandler;
 use starlark::environment::{FrozenModule, Globals, Module};
-use starlark::eval::Evaluator;
+use starlark::eval::{Evaluator, FileLoader};
 use starlark::values::dict::{AllocDict, DictMut, FrozenDictRef};
 use starlark::values::{OwnedFrozenValue, ProvidesStaticType, Value};
 
 use super::Runtime;
-use super::errors::{convert, plain};
-use super::running::Running;
+use super::errors::plain;
+use super::file_state::{BuildFile, PackageFile};
+use super::limits::Size;
+use super::parse::Parsed;
 use crate::disk::open_cell::OpenCell;
-use crate::load::Parsed;
-use crate::load::build_file::BuildFile;
-use crate::load::modules::Loaded;
-use crate::load::package_file::PackageFile;
-
-/// Below this size a file makes too little garbage for collecting it to pay.
-const COLLECT_ABOVE_BYTES: usize = 1 << 20;
-
-/// A generous bound on the stack that one Starlark call takes.
-const STACK_PER_CALL: usize = 16 << 10;
-
-/// Less than the command line's threads have. Only the overflow of a thread's own stack can be reported.
-const MOST_FREEZING_STACK: usize = 32 << 20;
 
 /// What is being evaluated.
 pub(crate) enum Phase {
@@ -104,6 +92,16 @@ impl Context {
         format!("{cell}//{path}")
     }
 
+    /// The line of the file being evaluated from which the current call descends.
+    pub fn calling_line(&self, eval: &Evaluator<'_, '_, '_>) -> Location {
+        let is_own = |span: &starlark::codemap::FileSpan| span.filename() == &*self.path;
+        let outermost = eval.call_stack_nth_location(eval.call_stack_count().saturating_sub(2)).filter(is_own);
+        // Only the full stack has the frames of calls that were inlined.
+        let span = outermost
+            .or_else(|| eval.call_stack().into_frames().into_iter().filter_map(|frame| frame.location).find(is_own));
+        Location::new(self.path, span.map_or(0, |span| span.file.find_line(span.span.begin())) + 1)
+    }
+
     pub fn say(&self, text: &str) {
         self.runtime.say(self.path, self.printed.replace(self.printed.get() + 1), text);
     }
@@ -138,41 +136,8 @@ impl Context {
         Ok(id)
     }
 
-    /// Runs `work` with an evaluator for `module`. `stack` is needed besides that for calls, and `bytes` is the file's size.
-    fn within_limits<'v, T>(
-        &self,
-        module: &Module<'v>,
-        loaded: Option<&Loaded>,
-        (stack, bytes): (usize, usize),
-        work: impl FnOnce(&mut Evaluator<'v, '_, '_>) -> starlark::Result<T>,
-    ) -> Result<T, Error> {
-        let limits = self.runtime.limits();
-        let (started, time) = (Instant::now(), limits.time.saturating_mul(1 + (bytes >> 20) as u32));
-        let mut eval = Evaluator::new(module);
-        eval.extra = Some(self);
-        eval.set_print_handler(self);
-        if let Some(loaded) = loaded {
-            eval.set_loader(loaded);
-        }
-        if bytes <= COLLECT_ABOVE_BYTES {
-            eval.disable_gc();
-        }
-        eval.set_check_cancelled(Box::new(move || started.elapsed() > time));
-        eval.set_max_callstack_size(limits.call_depth)
-            .and_then(|()| eval.set_max_tick_count(limits.ticks))
-            .and_then(|()| eval.set_max_heap_size(limits.heap_bytes))
-            .map_err(|error| Error::usage(format!("invalid limit: {error}")))?;
-        let stack = stack.saturating_add(limits.call_depth.saturating_mul(STACK_PER_CALL));
-        let result = Running::during(self.path, time, || stacker::maybe_grow(stack, stack, || work(&mut eval)));
-        result.map_err(|error| super::errors::explain(convert(&error), self.path))
-    }
-
     fn freeze(&self, module: Module<'_>) -> Result<FrozenModule, Error> {
-        // Freezing recurses on values, and a heap can be one long chain.
-        let stack = module.heap().allocated_bytes().saturating_mul(32).clamp(1 << 20, MOST_FREEZING_STACK);
-        let freeze = || Ok(stacker::maybe_grow(stack, stack, || module.freeze())?);
-        let frozen = Running::during(self.path, self.runtime.limits().time, freeze);
-        let frozen = frozen.map_err(|error| super::errors::explain(convert(&error), self.path))?;
+        let frozen = self.freeze_within_limits(module)?;
         if let Some(store) = frozen.owned_extra_value() {
             let values = store.value().unpack_frozen().and_then(FrozenDictRef::from_frozen_value);
             for (id, (_, value)) in self.kept.take().into_iter().zip(values.iter().flat_map(FrozenDictRef::iter)) {
@@ -182,9 +147,15 @@ impl Context {
         Ok(frozen)
     }
 
-    fn run_file(&self, module: &Module<'_>, parsed: Parsed, globals: &Globals, loaded: &Loaded) -> Result<(), Error> {
-        let room = (parsed.stack, parsed.bytes);
-        self.within_limits(module, Some(loaded), room, |eval| eval.eval_module(parsed.ast, globals).map(drop))
+    fn run_file(
+        &self,
+        module: &Module<'_>,
+        parsed: Parsed,
+        globals: &Globals,
+        loaded: &dyn FileLoader,
+    ) -> Result<(), Error> {
+        let size = Size { stack: parsed.stack, bytes: parsed.bytes };
+        self.within_limits(module, Some(loaded), size, |eval| eval.eval_module(parsed.ast, globals).map(drop))
     }
 
     /// Evaluates a build file, which also sees the public names of `included`.
@@ -192,7 +163,7 @@ impl Context {
         &self,
         parsed: Parsed,
         globals: &Globals,
-        loaded: &Loaded,
+        loaded: &dyn FileLoader,
         included: Option<&FrozenModule>,
     ) -> Result<(), Error> {
         Module::with_temp_heap(|module| {
@@ -209,7 +180,7 @@ impl Context {
         &self,
         parsed: Parsed,
         globals: &Globals,
-        loaded: &Loaded,
+        loaded: &dyn FileLoader,
     ) -> Result<FrozenModule, Error> {
         Module::with_temp_heap(|module| {
             self.run_file(&module, parsed, globals, loaded)?;
@@ -230,7 +201,7 @@ impl Context {
         &self,
         work: impl for<'v> FnOnce(&mut Evaluator<'v, '_, '_>) -> starlark::Result<T>,
     ) -> Result<T, Error> {
-        Module::with_temp_heap(|module| self.within_limits(&module, None, (1 << 20, 0), work))
+        Module::with_temp_heap(|module| self.within_limits(&module, None, Size::OF_CALL, work))
     }
 
     /// Runs `work` on a fresh heap, and keeps its result.
@@ -239,7 +210,7 @@ impl Context {
         work: impl for<'v> FnOnce(&mut Evaluator<'v, '_, '_>) -> starlark::Result<Value<'v>>,
     ) -> Result<OwnedFrozenValue, Error> {
         Module::with_temp_heap(|module| {
-            module.set_extra_value(self.within_limits(&module, None, (1 << 20, 0), work)?);
+            module.set_extra_value(self.within_limits(&module, None, Size::OF_CALL, work)?);
             self.freeze(module)?
                 .owned_extra_value()
                 .ok_or_else(|| Error::input("the result was lost when it was frozen"))

@@ -27,8 +27,20 @@ pub struct Running {
     pub time: Duration,
 }
 
+/// How `starlark` and the allocator word their panics over a value that is too large.
+const SIZE_PANICS: [&str; 5] = ["capacity overflow", "len overflow", "u32::MAX", "out of memory", "Layout"];
+
+/// A value that is too large is a fault of the input like any other. Every other panic is ours.
+fn describe_panic(message: &str) -> String {
+    if SIZE_PANICS.iter().any(|words| message.contains(words)) {
+        format!("the evaluator gave up, most likely on a value too large for memory ({message})")
+    } else {
+        format!("cfgraph has a bug: it crashed here ({message})\nplease report it, with the file that it was reading")
+    }
+}
+
 impl Running {
-    /// Runs `work`. `starlark` panics on some values that are too large, which is a fault of the input like any other.
+    /// Runs `work`. A panic comes back as an error.
     pub(crate) fn during<T>(
         name: Name,
         time: Duration,
@@ -45,9 +57,7 @@ impl Running {
         ALL.lock().1.retain(|running| running.number != number);
         result.unwrap_or_else(|panic| {
             let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref().copied());
-            let message = message.unwrap_or("no reason given");
-            Err(anyhow::anyhow!("the evaluator gave up, most likely on a value too large for memory ({message})")
-                .into())
+            Err(anyhow::anyhow!(describe_panic(message.unwrap_or("no reason given"))).into())
         })
     }
 
@@ -60,5 +70,24 @@ impl Running {
     /// run out of memory may hold the list for good.
     pub fn all() -> Option<(usize, Vec<Self>)> {
         ALL.try_lock_for(Duration::from_millis(100)).map(|all| all.clone())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn message_of(work: fn()) -> String {
+        let work = || {
+            work();
+            Ok(())
+        };
+        Running::during("BUCK".into(), Duration::MAX, work).unwrap_err().to_string()
+    }
+
+    #[test]
+    fn only_a_panic_over_size_is_put_down_to_the_input() {
+        assert!(message_of(|| drop(Vec::<u64>::with_capacity(usize::MAX))).contains("too large for memory"));
+        assert!(message_of(|| unreachable!()).starts_with("cfgraph has a bug"));
     }
 }

@@ -6,9 +6,9 @@ use std::sync::{Arc, LazyLock, OnceLock};
 
 use allocative::Allocative;
 use anyhow::{anyhow, bail};
-use cfgraph_config::{Location, Name, ProvidersLabel, Suggestion};
+use cfgraph_config::{Name, ProvidersLabel, Suggestion};
 use cfgraph_exec::Group;
-use cfgraph_graph::{Attr, Attribute, DepKind, Incoming, Role, Rule, RuleKind, RuleSpec, TargetBuilder, Visibility};
+use cfgraph_graph::{Attr, Attribute, DepKind, Incoming, Role, Rule, RuleKind, RuleSpec, TargetBuilder};
 use starlark::collections::SmallMap;
 use starlark::environment::GlobalsBuilder;
 use starlark::eval::{Arguments, Evaluator};
@@ -16,14 +16,15 @@ use starlark::values::dict::DictRef;
 use starlark::values::{NoSerialize, ProvidesStaticType, StarlarkValue, StringValue, Value, starlark_value};
 use starlark::{starlark_module, starlark_simple_value};
 
-use super::attribute::AttrDef;
-use super::plugin::plugin_kind;
-use super::transition::transition;
-use super::{each, expected, string};
-use crate::coerce::{AttrType, Coercer};
-use crate::load::package_file::MIXED_SCHEMES;
-use crate::run::Context;
-use crate::run::errors::plain;
+use crate::attrs::declare::AttrDef;
+use crate::attrs::visibility::{visibility, within_view};
+use crate::attrs::{AttrType, Coercer};
+use crate::eval::Context;
+use crate::eval::errors::plain;
+use crate::eval::file_state::MIXED_SCHEMES;
+use crate::values::plugin::plugin_kind;
+use crate::values::transition::{Arity, transition};
+use crate::values::{each, expected, string};
 
 /// How the value of one attribute is read.
 struct Slot {
@@ -127,31 +128,6 @@ impl<'v> StarlarkValue<'v> for RuleValue {
     }
 }
 
-/// The line of the file being evaluated from which the current call descends.
-pub(crate) fn calling_line(context: &Context, eval: &Evaluator<'_, '_, '_>) -> Location {
-    let is_own = |span: &starlark::codemap::FileSpan| span.filename() == &*context.path;
-    let outermost = eval.call_stack_nth_location(eval.call_stack_count().saturating_sub(2)).filter(is_own);
-    // Only the full stack has the frames of calls that were inlined.
-    let span = outermost
-        .or_else(|| eval.call_stack().into_frames().into_iter().filter_map(|frame| frame.location).find(is_own));
-    Location::new(context.path, span.map_or(0, |span| span.file.find_line(span.span.begin())) + 1)
-}
-
-/// A list of patterns or `PUBLIC`.
-pub(crate) fn visibility(context: &Context, list: Value<'_>) -> anyhow::Result<Visibility> {
-    let entries = each(Some(list), string)?;
-    if entries.contains(&"PUBLIC") {
-        return Ok(Visibility::Public);
-    }
-    let scope = context.scope()?;
-    Ok(Visibility::Only(entries.into_iter().map(|entry| scope.pattern(entry)).collect::<Result<_, _>>()?))
-}
-
-/// An empty `within_view` restricts nothing.
-pub(crate) fn within_view(context: &Context, list: Value<'_>) -> anyhow::Result<Visibility> {
-    visibility(context, list).map(|view| if view == Visibility::Only([].into()) { Visibility::Public } else { view })
-}
-
 fn add_target<'v>(
     ready: &Ready,
     arguments: &SmallMap<StringValue<'v>, Value<'v>>,
@@ -165,7 +141,7 @@ fn add_target<'v>(
         .find(|(key, _)| key.as_str() == "name")
         .ok_or_else(|| anyhow!("`{}` needs a `name`", ready.rule.name()))?;
     let label = coercer.scope.target(string(*name.1).map_err(|error| anyhow!("attribute `name`: {error}"))?)?;
-    let location = calling_line(context, eval);
+    let location = context.calling_line(eval);
     let mut target = TargetBuilder::new(label, ready.rule.clone());
     (target.line, target.visibility, target.within_view) =
         (location.line, file.tree.visibility.clone(), file.tree.within_view.clone());
@@ -284,7 +260,7 @@ pub(crate) fn functions(builder: &mut GlobalsBuilder) {
             match (cfg.filter(|cfg| !cfg.is_none()), supports_incoming_transition.is_some_and(Value::to_bool)) {
                 (None, false) => Incoming::Never,
                 (None, true) => Incoming::FromAttribute,
-                (Some(cfg), false) => Incoming::Fixed(transition(cfg, false, context)?),
+                (Some(cfg), false) => Incoming::Fixed(transition(cfg, Arity::Single, context)?),
                 (Some(_), true) => Err(anyhow!("a rule cannot have both `cfg` and `supports_incoming_transition`"))?,
             };
         for (name, group) in exec_groups.iter().flat_map(|groups| groups.iter()) {

@@ -13,8 +13,10 @@ use starlark::values::list::AllocList;
 use starlark::values::structs::AllocStruct;
 use starlark::values::{Heap, Value};
 
-use super::errors::plain;
-use super::{Context, Runtime, to_core, to_starlark};
+use super::{to_core, to_starlark};
+use crate::eval::errors::plain;
+use crate::eval::file_state::CfgConstructor;
+use crate::eval::{Context, Runtime};
 use crate::values::draft::{DraftValue, Ref};
 use crate::values::{each, expected, items, string};
 
@@ -95,14 +97,10 @@ pub(crate) fn from_json(text: Option<Name>, heap: Heap<'_>) -> anyhow::Result<Va
     Ok(heap.alloc(serde_json::from_str::<serde_json::Value>(text.as_deref().unwrap_or("null"))?))
 }
 
-/// What `set_cfg_constructor` registered.
+/// Runs the project's cfg constructor.
 pub(crate) struct ProjectConstructor {
     pub runtime: Arc<Runtime>,
-    pub key: String,
-    pub stage0: FunctionId,
-    pub stage1: FunctionId,
-    pub aliases: FunctionId,
-    pub extra_data: FunctionId,
+    pub registered: Arc<CfgConstructor>,
 }
 
 /// The refs and the parameters that the first stage returned.
@@ -115,7 +113,7 @@ fn split_result(result: Value<'_>) -> anyhow::Result<(Vec<&str>, Value<'_>)> {
 
 impl Constructor for ProjectConstructor {
     fn metadata_key(&self) -> &str {
-        &self.key
+        &self.registered.key
     }
 
     fn plan(&self, input: &ConstructorInput) -> Result<Plan<'_>, Error> {
@@ -133,11 +131,11 @@ impl Constructor for ProjectConstructor {
                 ("target_modifiers", from_json(input.target_modifiers, heap)?),
                 ("cli_modifiers", heap.alloc(AllocList(input.cli_modifiers.iter().map(|modifier| modifier.as_str())))),
                 ("rule_name", heap.alloc(input.rule.as_str())),
-                ("aliases", kept(self.aliases)?),
-                ("extra_data", kept(self.extra_data)?),
+                ("aliases", kept(self.registered.aliases)?),
+                ("extra_data", kept(self.registered.extra_data)?),
                 ("configuring_exec_dep", Value::new_bool(input.for_exec_dep)),
             ];
-            let result = eval.eval_function(kept(self.stage0)?, &[], &arguments)?;
+            let result = eval.eval_function(kept(self.registered.stage0)?, &[], &arguments)?;
             Ok(split_result(result).map(|_| result)?)
         })?;
         let scope = runtime.root_cell()?.scope(runtime.root_package());
@@ -152,7 +150,7 @@ impl Constructor for ProjectConstructor {
                 };
                 let refs = heap
                     .alloc(AllocDict(texts.into_iter().zip(providers).map(entry).collect::<anyhow::Result<Vec<_>>>()?));
-                let stage1 = heap.access_owned_frozen_value(runtime.kept(self.stage1).map_err(plain)?);
+                let stage1 = heap.access_owned_frozen_value(runtime.kept(self.registered.stage1).map_err(plain)?);
                 let result = eval.eval_function(stage1, &[], &[("refs", refs), ("params", params)])?;
                 Ok(to_core::platform(result).map_err(|error| anyhow!("the result of stage1 is invalid: {error}"))?)
             })

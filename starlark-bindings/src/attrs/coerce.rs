@@ -1,8 +1,5 @@
 //! From Starlark values to attribute values, by the attribute's type.
 
-pub mod macros;
-mod types;
-
 use std::fmt;
 
 use cfgraph_config::{Interned, LabelError, Name, ProvidersLabel, Scope};
@@ -13,11 +10,11 @@ use starlark::values::list::ListRef;
 use starlark::values::tuple::TupleRef;
 use starlark::values::{UnpackValue, Value};
 
-pub(crate) use self::types::AttrType;
-use crate::disk::cells::normalize;
+use super::{AttrType, macros};
 use crate::disk::open_cell::OpenCell;
-use crate::load::build_file::BuildFile;
-use crate::run::{Context, Phase};
+use crate::disk::paths::normalize;
+use crate::eval::file_state::{BuildFile, Fingerprint};
+use crate::eval::{Context, Phase};
 use crate::values::select::{self, Form, operands};
 use crate::values::{expected, items};
 
@@ -70,9 +67,6 @@ fn collect_exact<T, E>(results: impl ExactSizeIterator<Item = Result<T, E>>) -> 
     }
     Ok(all.into())
 }
-
-/// Addresses that identify a select of one type.
-pub(crate) type Fingerprint = smallvec::SmallVec<[usize; 12]>;
 
 /// `None` unless the select is made of frozen strings and lists of them, which stay where they are.
 fn fingerprint(ty: &AttrType, branches: &DictRef<'_>) -> Option<Fingerprint> {

@@ -12,13 +12,13 @@ use starlark::eval::{Arguments, Evaluator};
 use starlark::starlark_simple_value;
 use starlark::values::{NoSerialize, ProvidesStaticType, StarlarkValue, Value, starlark_value};
 
-use super::plugin::{ALL_PLUGINS, plugin_kind};
-use super::provider::shape_of;
-use super::transition::transition;
-use super::types::Shown;
-use super::{bind, each, expected, string};
-use crate::coerce::{AttrType, Coercer};
-use crate::run::Context;
+use super::{AttrType, Coercer};
+use crate::eval::Context;
+use crate::values::plugin::{ALL_PLUGINS, plugin_kind};
+use crate::values::provider::shape_of;
+use crate::values::transition::{Arity, transition};
+use crate::values::types::Shown;
+use crate::values::{bind, each, expected, string};
 
 /// What `attrs.*` returns.
 #[derive(Debug, Clone, ProvidesStaticType, NoSerialize, Allocative)]
@@ -193,9 +193,11 @@ impl<'v> Call<'_, 'v> {
             "toolchain_dep" => dep(DepKind::Toolchain(group()?))?,
             "plugin_dep" => dep(DepKind::Plugin(plugin_kind(self.needed("kind")?)?))?,
             "configured_dep" => AttrType::DepWithPlatform(self.spec(DepKind::Target)?),
-            "split_transition_dep" => dep(DepKind::Split(transition(self.needed("cfg")?, true, self.context)?))?,
+            "split_transition_dep" => {
+                dep(DepKind::Split(transition(self.needed("cfg")?, Arity::Split, self.context)?))?
+            }
             "transition_dep" => match self.given("cfg") {
-                Some(cfg) => dep(DepKind::Transition(transition(cfg, false, self.context)?))?,
+                Some(cfg) => dep(DepKind::Transition(transition(cfg, Arity::Single, self.context)?))?,
                 None => AttrType::DepWithTransition(self.spec(DepKind::Target)?),
             },
             _ => AttrType::String,

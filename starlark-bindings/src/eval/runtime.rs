@@ -1,14 +1,4 @@
-//! Running Starlark: what all evaluations of one project share, and what each one knows.
-
-pub mod analysis;
-#[allow(unsafe_code, reason = "the derives of `starlark` implement unsafe traits")]
-mod context;
-pub mod errors;
-pub mod modifiers;
-pub mod running;
-mod to_core;
-mod to_starlark;
-pub mod transition;
+//! What all evaluations of one project share.
 
 use std::collections::BTreeSet;
 use std::sync::OnceLock;
@@ -21,22 +11,22 @@ use indexmap::IndexSet;
 use parking_lot::Mutex;
 use starlark::values::OwnedFrozenValue;
 
-pub(crate) use self::context::{Context, Phase};
-pub(crate) use self::to_starlark::native;
-use crate::Limits;
 use crate::disk::cells::Cells;
 use crate::disk::open_cell::OpenCell;
-use crate::values::builtin_providers::Builtin;
+use crate::options::Limits;
 
 /// How many of the project's own messages are kept.
 const MOST_MESSAGES: usize = 1000;
+
+/// Provider ids below this are those of Buck2's own providers.
+pub(crate) const FIRST_USER_PROVIDER: usize = 100;
 
 /// What all evaluations of one project share.
 pub(crate) struct Runtime {
     pub cells: Cells,
     /// Values that outlive their file's evaluation. Each is filled in when that file is frozen.
-    kept: boxcar::Vec<OnceLock<OwnedFrozenValue>>,
-    /// The file and name of each provider type, after the built-in ones.
+    pub(super) kept: boxcar::Vec<OnceLock<OwnedFrozenValue>>,
+    /// The file and name of each provider type that the project defines.
     provider_types: Mutex<IndexSet<(Name, Name)>>,
     /// The function of each `cfg_override` target.
     pub overrides: DashMap<Label, FunctionId>,
@@ -53,7 +43,7 @@ impl Runtime {
         Self {
             cells,
             kept: boxcar::Vec::new(),
-            provider_types: Mutex::new(Builtin::ALL.iter().map(|builtin| ("".into(), builtin.name().into())).collect()),
+            provider_types: Mutex::default(),
             overrides: DashMap::new(),
             host_info: OnceLock::new(),
             messages: Mutex::default(),
@@ -84,11 +74,13 @@ impl Runtime {
 
     /// A provider type is its file and name, so it stays the same if the file is evaluated again for another cell.
     pub fn provider_id(&self, file: Name, name: Name) -> ProviderId {
-        ProviderId(self.provider_types.lock().insert_full((file, name)).0)
+        ProviderId(FIRST_USER_PROVIDER + self.provider_types.lock().insert_full((file, name)).0)
     }
 
-    pub fn provider_name(&self, id: ProviderId) -> &'static str {
-        self.provider_types.lock().get_index(id.0).map_or("", |(_, name)| name.as_str())
+    /// The name of a provider type that the project defines.
+    pub fn provider_name(&self, id: ProviderId) -> Option<Name> {
+        let position = id.0.checked_sub(FIRST_USER_PROVIDER)?;
+        self.provider_types.lock().get_index(position).map(|&(_, name)| name)
     }
 
     pub fn count_file(&self, bytes: usize) {
@@ -101,7 +93,7 @@ impl Runtime {
         *first = Some(first.map_or(location, |known| known.min(location)));
     }
 
-    fn say(&self, file: Name, order: usize, text: &str) {
+    pub(super) fn say(&self, file: Name, order: usize, text: &str) {
         let mut messages = self.messages.lock();
         messages.insert((file, order, text.chars().take(10_000).collect()));
         if messages.len() > MOST_MESSAGES {

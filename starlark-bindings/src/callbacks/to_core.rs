@@ -9,7 +9,8 @@ use cfgraph_graph::{Error, Providers, Registration};
 use starlark::values::dict::DictRef;
 use starlark::values::{OwnedFrozenValue, Value};
 
-use super::{Runtime, transition};
+use super::transition;
+use crate::eval::Runtime;
 use crate::values::builtin_providers::Builtin;
 use crate::values::collection::Collection;
 use crate::values::label::LabelValue;

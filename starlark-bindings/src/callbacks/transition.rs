@@ -10,8 +10,9 @@ use starlark::values::dict::DictRef;
 use starlark::values::structs::AllocStruct;
 use starlark::values::{Heap, OwnedFrozenValue, Value};
 
+use super::to_core;
 use super::to_starlark::{self, Links};
-use super::{Context, Runtime, to_core};
+use crate::eval::{Context, Runtime};
 use crate::values::label::LabelValue;
 use crate::values::string;
 

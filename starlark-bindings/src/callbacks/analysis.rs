@@ -9,11 +9,12 @@ use starlark::values::dict::AllocDict;
 use starlark::values::structs::AllocStruct;
 use starlark::values::{Heap, Value};
 
-use super::errors::plain;
 use super::modifiers::StarlarkOverride;
+use super::to_core;
 use super::to_starlark::{self, Links};
-use super::{Context, Runtime, to_core};
-use crate::disk::listing::join;
+use crate::disk::paths::join;
+use crate::eval::errors::plain;
+use crate::eval::{Context, Runtime};
 use crate::values::actions::{Actions, Artifact};
 use crate::values::builtin_providers::Builtin;
 use crate::values::collection::Collection;
@@ -40,7 +41,9 @@ impl<'v> Analysed<'_, 'v> {
         let collection = Collection::from_value(self.heap.access_owned_frozen_value(native));
         let collection = collection.ok_or_else(|| anyhow!("{node} has no providers"))?;
         if let Some(&missing) = dep.spec.providers.iter().find(|&&id| collection.find(id).is_none()) {
-            bail!("{} does not provide {}", dep.label, self.runtime.provider_name(missing));
+            let name =
+                Builtin::of(missing).map(|builtin| builtin.name().into()).or(self.runtime.provider_name(missing));
+            bail!("{} does not provide {}", dep.label, name.as_deref().unwrap_or_default());
         }
         Ok(collection.as_dependency(LabelValue::providers(dep.label, Some(node.configuration))))
     }

@@ -1,0 +1,11 @@
+//! Attributes: their types, how `attrs.*` declares them, and how Starlark values are coerced to them.
+
+mod coerce;
+#[allow(unsafe_code, reason = "the derives of `starlark` implement unsafe traits")]
+pub mod declare;
+pub mod macros;
+mod types;
+pub mod visibility;
+
+pub(crate) use self::coerce::Coercer;
+pub(crate) use self::types::AttrType;

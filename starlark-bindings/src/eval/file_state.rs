@@ -1,0 +1,90 @@
+//! What the evaluation of a build file or a `PACKAGE` file gathers.
+
+use std::cell::{Cell, RefCell};
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use cfgraph_config::{Label, Location, Name, ProvidersLabel};
+use cfgraph_graph::{Attr, FunctionId, PackageInfo, Target, Visibility};
+use cfgraph_select::{Select, Selectable};
+use rustc_hash::FxHashMap;
+use starlark::values::OwnedFrozenValue;
+
+use crate::disk::listing::Listing;
+
+pub(crate) const MIXED_SCHEMES: &str = "this project calls set_cfg_constructor, so its own functions resolve modifiers; \
+     use set_modifiers and the `modifiers` attribute, or remove the constructor";
+
+/// What the `PACKAGE` files of a folder and of those above it add up to.
+#[derive(Clone)]
+pub(crate) struct Tree {
+    pub values: BTreeMap<String, FunctionId>,
+    pub visibility: Visibility,
+    pub within_view: Visibility,
+    pub visibility_caps: Vec<Visibility>,
+    pub default_cfg: Vec<(ProvidersLabel, Option<Location>)>,
+    /// From `set_modifiers`, as JSON.
+    pub modifiers: Option<Name>,
+    pub constructor: Option<Arc<CfgConstructor>>,
+    pub namer: Option<FunctionId>,
+}
+
+impl Default for Tree {
+    fn default() -> Self {
+        Self {
+            values: BTreeMap::new(),
+            visibility: Visibility::Only([].into()),
+            within_view: Visibility::Public,
+            visibility_caps: Vec::new(),
+            default_cfg: Vec::new(),
+            modifiers: None,
+            constructor: None,
+            namer: None,
+        }
+    }
+}
+
+/// A `PACKAGE` file being evaluated.
+pub(crate) struct PackageFile {
+    pub parent: Arc<Tree>,
+    pub tree: Tree,
+    pub called_package: bool,
+    /// The `visibility` that this file's `package()` gave.
+    pub own_visibility: Option<Visibility>,
+    pub caps_visibility: bool,
+    pub set_modifiers_at: Option<Location>,
+    /// The first use of one of the RFC's functions.
+    pub used_rfc: Option<RfcCall>,
+}
+
+/// A call of one of the functions that only the modifier RFC has.
+#[derive(Clone, Copy)]
+pub(crate) struct RfcCall {
+    pub function: &'static str,
+    pub location: Location,
+}
+
+/// What `set_cfg_constructor` registered.
+pub(crate) struct CfgConstructor {
+    pub key: String,
+    pub stage0: FunctionId,
+    pub stage1: FunctionId,
+    pub aliases: FunctionId,
+    pub extra_data: FunctionId,
+}
+
+/// Addresses that identify a select of one type.
+pub(crate) type Fingerprint = smallvec::SmallVec<[usize; 12]>;
+
+/// A build file being evaluated.
+pub(crate) struct BuildFile {
+    pub tree: Arc<Tree>,
+    pub info: RefCell<Arc<PackageInfo>>,
+    pub targets: RefCell<FxHashMap<Label, Arc<Target>>>,
+    pub listing: Listing,
+    /// The selects that have been read, so that targets share equal ones.
+    pub selects: RefCell<FxHashMap<Fingerprint, Select<Selectable<Attr>>>>,
+    /// What `implicit_package_symbol` gives.
+    pub implicit_symbols: Vec<(String, OwnedFrozenValue)>,
+    pub oncall_was_read: Cell<bool>,
+}

@@ -1,0 +1,18 @@
+//! Running Starlark: what all evaluations of one project share, and what each one knows.
+
+#[allow(unsafe_code, reason = "the derives of `starlark` implement unsafe traits")]
+mod context;
+pub mod errors;
+pub mod file_state;
+mod limits;
+mod nesting;
+pub mod parse;
+pub mod running;
+pub mod runtime;
+
+pub(crate) use self::context::{Context, Phase};
+pub(crate) use self::runtime::Runtime;
+
+/// The stack of a thread that evaluates. Starlark recurses on the values that it prints or compares, and only the
+/// pages that are touched take memory.
+pub const THREAD_STACK: usize = 64 << 20;
