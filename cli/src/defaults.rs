@@ -17,21 +17,29 @@ pub(crate) fn list(project: &Project, key: &str) -> Result<Vec<String>, Error> {
     Ok(items.map(str::trim).filter(|item| !item.is_empty()).map(str::to_owned).collect())
 }
 
+/// A label, a pattern or an alias of the root cell, spelled so as to mean the same in any folder.
+pub(crate) fn from_root(project: &Project, text: &str) -> Result<String, Error> {
+    let cell = root_cell(project)?;
+    let text = project.buckconfig(cell)?.get("alias", text).map_or(text, |alias| &alias.value);
+    Ok(if text.starts_with("//") { format!("{cell}{text}") } else { text.to_owned() })
+}
+
+/// `error`, as a fault of the line that sets `key`.
+pub(crate) fn invalid(project: &Project, key: &str, error: &Error) -> Error {
+    let message = format!("`{key}` in [cfgraph]: {}", error.cause());
+    let config = root_cell(project).and_then(|cell| project.buckconfig(cell));
+    match config.ok().and_then(|config| config.get("cfgraph", key)?.location) {
+        Some(location) => Error::input_at(location, message),
+        None => Error::input(message),
+    }
+}
+
 /// As [`list`], for labels and aliases of the root cell. They are spelled so as to mean the same in any folder.
 pub(crate) fn labels(project: &Project, key: &str) -> Result<Vec<String>, Error> {
-    let cell = root_cell(project)?;
-    let config = project.buckconfig(cell)?;
     let mut labels = Vec::new();
     for item in list(project, key)? {
-        let label = config.get("alias", &item).map_or(item.as_str(), |alias| &alias.value);
-        let label = if label.starts_with("//") { format!("{cell}{label}") } else { label.to_owned() };
-        if let Err(error) = project.label(&label) {
-            let message = format!("`{key}` in [cfgraph]: {}", error.cause());
-            return Err(match config.get("cfgraph", key).and_then(|entry| entry.location) {
-                Some(location) => Error::input_at(location, message),
-                None => Error::input(message),
-            });
-        }
+        let label = from_root(project, &item)?;
+        project.label(&label).map_err(|error| invalid(project, key, &error))?;
         labels.push(label);
     }
     Ok(labels)
