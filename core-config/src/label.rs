@@ -188,6 +188,12 @@ impl ProvidersLabel {
         self.subtargets.map_or(&[], |subtargets| &subtargets.get().0)
     }
 
+    /// The flavors of `name#a,b`, if Buck2 knows no subtarget for them. They are kept as one subtarget, with the `#`.
+    pub(crate) fn unknown_flavors(self) -> Option<&'static str> {
+        let [only] = self.subtargets() else { return None };
+        only.as_str().strip_prefix('#')
+    }
+
     /// The last subtarget, or else the target's name: `opt` for `root//c:mode[opt]`.
     pub fn short_name(self) -> &'static str {
         self.subtargets().last().map_or(self.target.name(), |name| name.as_str())
@@ -225,6 +231,9 @@ impl fmt::Display for Label {
 impl fmt::Display for ProvidersLabel {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.target.fmt(f)?;
+        if let Some(flavors) = self.unknown_flavors() {
+            return write!(f, "#{flavors}");
+        }
         self.subtargets().iter().try_for_each(|name| write!(f, "[{name}]"))
     }
 }

@@ -4,6 +4,7 @@ use std::str::FromStr;
 
 use rustc_hash::FxHashMap;
 
+use crate::flavor::{self, Flavors};
 use crate::{Cell, Label, Name, Package, Pattern, ProvidersLabel, Suggestion};
 
 /// Why some text is not a label or a pattern.
@@ -132,7 +133,7 @@ impl<'a> Scope<'a> {
     }
 
     fn inferred(&self, text: &str) -> Parsed<ProvidersLabel> {
-        let (folder, subtargets) = text.split_at(text.find('[').unwrap_or(text.len()));
+        let (folder, subtargets) = text.split_at(text.find(['[', '#']).unwrap_or(text.len()));
         let package = self.parse_folder(folder)?;
         match package.path().rsplit('/').next().filter(|name| !name.is_empty() && !folder.is_empty()) {
             Some(name) => with_subtargets(package, &format!("{name}{subtargets}")),
@@ -178,7 +179,7 @@ fn checked_path(path: &str) -> Parsed<&str> {
 }
 
 fn checked_name(name: &str) -> Parsed<&str> {
-    let allowed = |c: char| c.is_alphanumeric() || "_-.,=/~@!+$".contains(c);
+    let allowed = |c: char| c.is_alphanumeric() || "_-.,=/\\~@!+$".contains(c);
     match name.chars().find(|&c| !allowed(c)) {
         Some(c) => Err(format!("a name may not hold {c:?}")),
         None if name.is_empty() || name == "..." => Err("the name is missing".into()),
@@ -189,6 +190,8 @@ fn checked_name(name: &str) -> Parsed<&str> {
 fn checked_cell(name: &str) -> Parsed<Cell> {
     if name.starts_with('@') {
         Err("a cell's name may not start with `@`".into())
+    } else if name.contains('\\') {
+        Err("a cell's name may not hold a backslash".into())
     } else {
         checked_name(name).map(Cell::new)
     }
@@ -204,9 +207,12 @@ fn with_subtargets(package: Package, text: &str) -> Parsed<ProvidersLabel> {
     };
     let (name, mut rest) = text.split_at(at);
     let mut subtargets = Vec::new();
-    // `name#flavor` is the first Buck's spelling of a subtarget.
-    if let Some(flavor) = rest.strip_prefix('#') {
-        subtargets.push(Name::new(checked_name(flavor)?));
+    if let Some(flavors) = rest.strip_prefix('#') {
+        match flavor::read(checked_name(flavors)?) {
+            Flavors::Ignored => {}
+            Flavors::Subtarget(name) => subtargets.push(Name::new(name)),
+            Flavors::Unknown => subtargets.push(Name::new(rest)),
+        }
         rest = "";
     }
     while !rest.is_empty() {
@@ -286,6 +292,10 @@ mod tests {
             ("//:a/b.c", "root//:a/b.c"),
             ("@other//x/y:a[b][c]", "other//x/y:a[b][c]"),
             (":lib#shared", "root//app:lib[shared]"),
+            (":lib#strip-debug", "root//app:lib"),
+            (":js#release,misc,android", "root//app:js[misc]"),
+            (":lib#static,odd", "root//app:lib#static,odd"),
+            (":a\\b", "root//app:a\\b"),
             (":größe", "root//app:größe"),
         ] {
             assert_eq!(scope().label(text).unwrap().to_string(), expected);
