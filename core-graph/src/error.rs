@@ -89,7 +89,9 @@ pub enum Cause {
     Modifier { label: ProvidersLabel, problem: String },
     #[error("{} is incompatible with its configuration\n{}", incompatible.culprit().target, incompatible.unmet())]
     Incompatible { incompatible: Incompatible },
-    #[error("transitions made more than {limit} configurations, and may never stop")]
+    #[error(
+        "transitions may never stop making configurations\none chain of deps may have {limit} transitions, and one target may lead to ten times as many configurations"
+    )]
     TooManyConfigurations { limit: usize },
 }
 

@@ -41,6 +41,12 @@ pub trait Source: Send + Sync {
         Ok(None)
     }
 
+    /// The target that `name` stands for, where that is the name of the configuration of the platform at `location`.
+    /// If it is another target, the engine checks that it has the same configuration.
+    fn platform_named(&self, _name: &str, _location: Option<Location>) -> Result<Option<Label>, Error> {
+        Ok(None)
+    }
+
     /// The target that registers the execution platforms.
     fn execution_platforms(&self) -> Result<Option<ProvidersLabel>, Error> {
         Ok(None)
@@ -111,14 +117,15 @@ impl Providers {
         if let Some(function) = &self.modifier {
             return Ok(Modifier::Override(function.clone()));
         }
-        if let Some(platform) = &self.platform {
-            return Ok(Modifier::Constraints(platform.clone()?.constraints()?.clone()));
-        }
-        let Some(condition) = self.condition.or_else(|| self.value.map(|value| Condition::from_iter([value]))) else {
-            return refuse(match self.setting {
-                Some(_) => "it is a constraint setting; name one of its values".into(),
-                None => "it is not a constraint value, a config_setting, a platform or a cfg_override".into(),
-            });
+        let condition = match (&self.platform, self.condition, self.value) {
+            (Some(platform), _, _) => {
+                let platform = platform.clone()?;
+                Condition::new(platform.constraints()?.clone(), platform.values().clone())
+            }
+            (None, Some(condition), _) => condition,
+            (None, None, Some(value)) => Condition::from_iter([value]),
+            _ if self.setting.is_some() => return refuse("it is a constraint setting; name one of its values".into()),
+            _ => return refuse("it is not a constraint value, a config_setting, a platform or a cfg_override".into()),
         };
         match condition.values().keys().next() {
             Some(key) => refuse(format!("it has the buckconfig value `{key}`, and modifiers set only constraints")),
@@ -133,7 +140,7 @@ impl Providers {
 pub struct Registration {
     /// The platforms and the fallback.
     pub registry: Registry,
-    /// A constraint value that joins every platform's configuration and marks it.
+    /// A constraint value that joins the configuration of every platform but the fallback, and marks it.
     pub marker: Option<ProvidersLabel>,
 }
 

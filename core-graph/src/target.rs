@@ -331,9 +331,9 @@ impl Target {
         sources.into_iter().collect()
     }
 
-    /// Its `default_target_platform`.
+    /// Its `default_target_platform`. As in Buck2, a subtarget there is ignored.
     pub fn default_target_platform(&self) -> Option<ProvidersLabel> {
-        self.explicit_value(Rule::DEFAULT_TARGET_PLATFORM)?.labels().pop()
+        Some(self.explicit_value(Rule::DEFAULT_TARGET_PLATFORM)?.labels().pop()?.target().into())
     }
 
     /// Its `default_cfg`.
@@ -349,7 +349,12 @@ impl Target {
 
     /// What it gives a cfg constructor: its `modifiers`, or else its `metadata` under `key`.
     pub fn constructor_modifiers(&self, key: &str) -> Option<&Attr> {
-        let modifiers = self.explicit_value(Rule::MODIFIERS).filter(|value| **value != Value::List([].into()));
+        let modifiers = self.explicit_value(Rule::MODIFIERS).filter(|value| match value {
+            Value::None => false,
+            Value::List(items) | Value::Tuple(items) => !items.is_empty(),
+            Value::Dict(entries) => !entries.is_empty(),
+            _ => true,
+        });
         modifiers.or_else(|| self.metadata(key))
     }
 

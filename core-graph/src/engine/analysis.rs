@@ -56,7 +56,31 @@ impl<'e> Run<'e> {
         self.providers(label).await?.condition.ok_or_else(|| lacks(label, "a condition", "ConfigurationInfo"))
     }
 
+    /// The configuration of the platform `label`. If that is named after another platform, as an alias's is, the two
+    /// must be equal.
     pub async fn platform(&self, label: ProvidersLabel) -> Result<Configuration, Error> {
+        if let Some(result) = self.engine.platforms.get(&label) {
+            return result.clone();
+        }
+        let result = Box::pin(self.checked_platform(label)).await;
+        self.engine.platforms.get_or_add(label, || result).clone()
+    }
+
+    async fn checked_platform(&self, label: ProvidersLabel) -> Result<Configuration, Error> {
+        let configuration = self.provided_platform(label).await?;
+        let location = self.engine.location(label.target());
+        let named = self.engine.source.platform_named(configuration.name(), location)?;
+        let Some(named) = named.filter(|&named| named != label.target()) else { return Ok(configuration) };
+        let via = |error: Error| error.via(Hop::new(label.target(), location));
+        if self.provided_platform(named.into()).await.map_err(via)? != configuration {
+            let message =
+                format!("the platform {label} has the label {named}, but that platform has another configuration");
+            return Err(via(Error::input(message)));
+        }
+        Ok(configuration)
+    }
+
+    async fn provided_platform(&self, label: ProvidersLabel) -> Result<Configuration, Error> {
         self.providers(label).await?.platform.clone().ok_or_else(|| lacks(label, "a platform", "PlatformInfo"))?
     }
 

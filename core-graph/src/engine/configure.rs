@@ -71,7 +71,7 @@ impl<'e> Run<'e> {
         let after = read(reads, target, self.target_matches(target, configuration).await?);
         let before = read(reads, target, matches)?;
         let changed = before.iter().zip(after.iter().flatten()).find(|(before, after)| before != after);
-        let id = self.node_id(ConfiguredLabel { configuration, ..label }).await;
+        let id = self.transitioned_node(ConfiguredLabel { configuration, ..label }, label.configuration).await.id();
         let actual = match (self.engine.store.at(id), changed) {
             (Err(stop @ Stop::Incompatible(_)), _) => return Err(stop.clone()),
             (_, Some(((attribute, before), (_, after)))) => {

@@ -6,6 +6,9 @@
 //!
 //! Which cycle is reported depends on where it is entered. So a thread that races with others gives up at a
 //! cycle, storing nothing, and those roots are done afterwards by one thread, in order.
+//!
+//! Transitions can make a graph endless. A run that goes too deep or too wide abandons its root, and stores nothing for
+//! the unfinished jobs, so other roots are not affected.
 
 use std::cell::{Cell, RefCell};
 use std::pin::{Pin, pin};
@@ -13,11 +16,11 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::task::{Context, Poll, Waker};
 
-use cfgraph_config::ConfiguredLabel;
+use cfgraph_config::{Configuration, ConfiguredLabel};
 use rustc_hash::FxHashMap;
 
 use super::Engine;
-use crate::node::Stop;
+use crate::node::{Found, Stop};
 use crate::{Cause, Error, Hop, Request};
 
 /// Work that can depend on more work of its own kind, to any depth.
@@ -36,7 +39,29 @@ impl Job {
     }
 }
 
+/// One root may lead to this many times as many configurations as a chain of deps may have transitions.
+const WIDTH_PER_DEPTH: usize = 10;
+
+/// Why a run did not finish its root.
+pub(super) enum GaveUp {
+    /// Only a racing run gives up at a cycle.
+    Cycle,
+    TooManyConfigurations,
+}
+
 type Task<'a> = Pin<Box<dyn Future<Output = ()> + 'a>>;
+
+/// A job under way.
+struct Frame<'a> {
+    job: Job,
+    task: Task<'a>,
+    /// The transitions between the root and this job.
+    transitions_above: usize,
+    /// [`Run::new_configurations`] when it started.
+    configurations_before: usize,
+    /// Its [`Run::transition_depth`], kept here while other jobs run.
+    transition_depth: u32,
+}
 
 /// The order in which a thread visits deps.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -54,6 +79,12 @@ pub(super) struct RequestId(u32);
 pub(super) struct Run<'e> {
     pub engine: &'e Engine,
     wanted: Cell<Option<Job>>,
+    /// Whether a transition leads to the wanted job.
+    wanted_is_transitioned: Cell<bool>,
+    /// The most transitions along one chain of deps from the job that is running, among the deps it has seen so far.
+    transition_depth: Cell<u32>,
+    /// How many configurations the transitions of this run were the first to make.
+    pub new_configurations: Cell<usize>,
     racing: bool,
     pub order: Order,
     /// Neighbouring roots mostly share their request.
@@ -65,6 +96,9 @@ impl<'e> Run<'e> {
         Self {
             engine,
             wanted: Cell::new(None),
+            wanted_is_transitioned: Cell::new(false),
+            transition_depth: Cell::new(0),
+            new_configurations: Cell::new(0),
             racing: false,
             order: Order::Forwards,
             last_request: RefCell::new(None),
@@ -97,50 +131,94 @@ impl<'e> Run<'e> {
         })
     }
 
-    /// Drives `root` to its end. `None` if it gave up, at a cycle or at the limit on configurations.
-    pub fn drive<T>(&self, root: impl Future<Output = T>) -> Option<T> {
+    /// The outcome of `label`, which a transition made from the configuration `from`.
+    pub async fn transitioned_node(&self, label: ConfiguredLabel, from: Configuration) -> Found {
+        let is_changed = label.configuration != from;
+        self.wanted_is_transitioned.set(is_changed);
+        let found = self.node(label).await;
+        self.wanted_is_transitioned.set(false);
+        self.note_depth(found.transition_depth() + u32::from(is_changed));
+        found
+    }
+
+    /// Notes that a chain of deps from the running job has this many transitions.
+    pub fn note_depth(&self, transition_depth: u32) {
+        self.transition_depth.set(self.transition_depth.get().max(transition_depth));
+    }
+
+    /// Drives `root` to its end.
+    pub fn drive<T>(&self, root: impl Future<Output = T>) -> Result<T, GaveUp> {
         let mut root = pin!(root);
         loop {
             match root.as_mut().poll(&mut Context::from_waker(Waker::noop())) {
-                Poll::Ready(value) => return Some(value),
+                Poll::Ready(value) => return Ok(value),
                 Poll::Pending => self.finish_wanted()?,
             }
         }
     }
 
-    fn finish_wanted(&self) -> Option<()> {
-        let mut stack: Vec<(Job, Task<'_>)> = Vec::new();
-        let mut depths = FxHashMap::default();
+    fn finish_wanted(&self) -> Result<(), GaveUp> {
+        let mut stack: Vec<Frame<'_>> = Vec::new();
+        let mut positions = FxHashMap::default();
         loop {
             if let Some(job) = self.wanted.take() {
-                if self.engine.overflow.get().is_some() {
-                    return None;
-                }
-                let cycle_start = depths.get(&job).copied();
+                let transitions_above = stack.last().map_or(0, |frame| frame.transitions_above)
+                    + usize::from(self.wanted_is_transitioned.take());
+                self.check_limits(job, transitions_above, &stack)?;
+                let cycle_start = positions.get(&job).copied();
                 if self.racing && (cycle_start.is_some() || self.is_cyclic(job)) {
-                    for (job, _) in &stack {
-                        self.engine.cyclic.insert(*job);
+                    for frame in &stack {
+                        self.engine.cyclic.insert(frame.job);
                     }
                     self.engine.any_cyclic.store(true, Ordering::Relaxed);
-                    return None;
+                    return Err(GaveUp::Cycle);
                 }
                 if let Some(start) = cycle_start {
-                    let members: Vec<Job> = stack.drain(start..).map(|(job, _)| job).collect();
+                    let members: Vec<Job> = stack.drain(start..).map(|frame| frame.job).collect();
                     for member in &members {
-                        depths.remove(member);
+                        positions.remove(member);
                     }
                     self.fail_cycle(&members);
                 } else {
-                    depths.insert(job, stack.len());
-                    stack.push((job, self.start(job)));
+                    positions.insert(job, stack.len());
+                    let configurations_before = self.new_configurations.get();
+                    stack.push(Frame {
+                        job,
+                        task: self.start(job),
+                        transitions_above,
+                        configurations_before,
+                        transition_depth: 0,
+                    });
                 }
             }
-            let Some((job, task)) = stack.last_mut() else { return Some(()) };
-            if task.as_mut().poll(&mut Context::from_waker(Waker::noop())).is_ready() {
-                depths.remove(job);
+            let Some(frame) = stack.last_mut() else { return Ok(()) };
+            self.transition_depth.set(frame.transition_depth);
+            if frame.task.as_mut().poll(&mut Context::from_waker(Waker::noop())).is_ready() {
+                positions.remove(&frame.job);
                 stack.pop();
+            } else {
+                frame.transition_depth = self.transition_depth.get();
             }
         }
+    }
+
+    fn check_limits(&self, job: Job, transitions_above: usize, stack: &[Frame<'_>]) -> Result<(), GaveUp> {
+        let engine = self.engine;
+        let is_known_too_wide = engine.any_too_wide.load(Ordering::Relaxed) && engine.too_wide.contains(&job);
+        if transitions_above > engine.max_configurations || is_known_too_wide {
+            return Err(GaveUp::TooManyConfigurations);
+        }
+        let limit = engine.max_configurations.saturating_mul(WIDTH_PER_DEPTH);
+        let is_too_wide = |frame: &&Frame<'_>| self.new_configurations.get() - frame.configurations_before > limit;
+        if !stack.first().is_some_and(|frame| is_too_wide(&frame)) {
+            return Ok(());
+        }
+        // Remembered, or each further attempt would make as many again.
+        for frame in stack.iter().take_while(is_too_wide) {
+            engine.too_wide.insert(frame.job);
+        }
+        engine.any_too_wide.store(true, Ordering::Relaxed);
+        Err(GaveUp::TooManyConfigurations)
     }
 
     fn is_cyclic(&self, job: Job) -> bool {
@@ -152,7 +230,7 @@ impl<'e> Run<'e> {
         match job {
             Job::Configure(label) => Box::pin(async move {
                 let result = self.configure(label).await;
-                engine.store.insert(label, result);
+                engine.store.insert(label, result, self.transition_depth.get());
             }),
             Job::Analyze(label) => Box::pin(async move {
                 let result = self.analyze(label).await;
@@ -176,7 +254,7 @@ impl<'e> Run<'e> {
         for &job in members {
             let error = error.clone().via(hop(job.label()));
             match job {
-                Job::Configure(label) => engine.store.insert(label, Err(Stop::from(error))),
+                Job::Configure(label) => engine.store.insert(label, Err(Stop::from(error)), 0),
                 Job::Analyze(label) => _ = engine.analyses.get_or_add(label, || Err(error)),
                 Job::CheckToolchain(label) => _ = engine.toolchain_checks.get_or_add(label, || Err(Stop::from(error))),
             }

@@ -1,7 +1,7 @@
 //! Execution platforms: the registry, and what `cfgraph_exec` needs to know in order to choose from it.
 
-use cfgraph_config::{Cell, Condition, Configuration, ConfiguredLabel, Label, Name, ProvidersLabel};
-use cfgraph_exec::{Choice, Executor, Fallback, Group, Registry, Requirements, Targets, Unsatisfied, check_platform};
+use cfgraph_config::{Cell, Condition, Configuration, ConfiguredLabel, Label, Name, NotBound, ProvidersLabel};
+use cfgraph_exec::{Choice, Executor, Group, Registry, Requirements, Targets, Unsatisfied, check_platform};
 
 use super::analysis::lacks;
 use super::configure::check_kind;
@@ -84,13 +84,12 @@ impl<'e> Run<'e> {
         if let Some(marker) = registration.marker {
             let value = self.providers(marker).await?.value;
             let value = value.ok_or_else(|| lacks(marker, "exec_marker_constraint", "ConstraintValueInfo"))?;
-            let fallback =
-                if let Fallback::Platform(platform) = &mut registry.fallback { Some(platform) } else { None };
-            for platform in registry.platforms.iter_mut().chain(fallback) {
-                let mut constraints = platform.configuration.constraints()?.clone();
-                constraints.insert(value);
-                platform.configuration =
-                    Configuration::new(platform.configuration.name(), constraints).with_exec_mark(true);
+            // As in Buck2, the fallback platform stays unmarked.
+            for platform in &mut registry.platforms {
+                let mut data = platform.configuration.data().ok_or(NotBound(platform.configuration))?;
+                data.constraints.insert(value);
+                data.exec_marked = true;
+                platform.configuration = data.into();
             }
         }
         Ok(Some(registry))
@@ -115,7 +114,7 @@ impl<'e> Run<'e> {
             let dep = gathered.toolchain_deps[at];
             if dep.group == name {
                 let found = self.node(ConfiguredLabel { label: dep.label, configuration, exec: Some(platform) }).await;
-                self.link(subject, found, EdgeKind::Toolchain(name), CheckVisibility::No, gathered);
+                self.link(subject, found, EdgeKind::Toolchain(name), CheckVisibility::Yes, gathered);
             }
         }
         for at in 0..gathered.exec_deps.len() {

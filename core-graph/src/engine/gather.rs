@@ -145,7 +145,11 @@ impl<'e> Run<'e> {
             _ => {}
         }
         for (kind, configuration) in results {
-            let found = self.node(ConfiguredLabel::new(dep.label.target(), configuration)).await;
+            let dep = ConfiguredLabel::new(dep.label.target(), configuration);
+            let found = match kind {
+                EdgeKind::Platform(_) => self.node(dep).await,
+                _ => self.transitioned_node(dep, label.configuration).await,
+            };
             self.link(subject, found, kind, CheckVisibility::Yes, gathered);
         }
         Ok(())
@@ -161,6 +165,7 @@ impl<'e> Run<'e> {
         gathered: &mut Gathered,
     ) -> Option<&'e NodeData> {
         let id = found.id();
+        self.note_depth(found.transition_depth());
         if found.is_simple() {
             gathered.edges.push(Edge::new(id, kind));
             return None;

@@ -25,12 +25,12 @@ use cfgraph_select::Matches;
 use dashmap::DashSet;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
-use self::driver::{Job, Order, Run};
+use self::driver::{GaveUp, Job, Order, Run};
 use crate::node::{Pooled, Stop, Store};
 use crate::target::Keys;
 use crate::{
-    ConstructorInput, Departure, DynTransition, Error, Hop, Incompatible, Node, NodeId, Providers, Request, Root,
-    Source, Start, Target, TransitionRef, Unsuitable,
+    Cause, ConstructorInput, Departure, DynTransition, Error, Hop, Incompatible, Node, NodeId, Providers, Request,
+    Root, Source, Start, Target, TransitionRef, Unsuitable,
 };
 
 /// What became of a target in a configuration.
@@ -117,6 +117,7 @@ pub struct Engine {
     store: Store,
     analyses: Memo<ConfiguredLabel, Providers>,
     matches: Memo<(Interned<Keys>, Configuration, Cell), Pooled<Matches>>,
+    platforms: Memo<ProvidersLabel, Configuration>,
     functions: Memo<TransitionRef, Arc<DynTransition>>,
     transitions: Table<(transition::Input, OnceLock<Result<transition::Results, Error>>)>,
     registry: OnceLock<Result<Option<Registry>, Error>>,
@@ -131,13 +132,15 @@ pub struct Engine {
     /// Jobs known to lead to a cycle.
     cyclic: DashSet<Job, FxBuildHasher>,
     any_cyclic: AtomicBool,
+    /// The results of all transitions.
     transitioned: DashSet<Configuration, FxBuildHasher>,
-    /// Set once transitions pass their limit. From then on it is the answer to everything.
-    overflow: OnceLock<Error>,
+    /// Jobs known to lead to too many configurations.
+    too_wide: DashSet<Job, FxBuildHasher>,
+    any_too_wide: AtomicBool,
 }
 
 impl Engine {
-    /// How many configurations transitions may make, unless [told otherwise](Self::with_max_configurations).
+    /// How many transitions one chain of deps may have, unless [told otherwise](Self::with_max_configurations).
     pub const MAX_CONFIGURATIONS: usize = 2_000;
 
     /// An engine that has computed nothing yet.
@@ -149,6 +152,7 @@ impl Engine {
             store: Store::default(),
             analyses: Table::default(),
             matches: Table::default(),
+            platforms: Table::default(),
             functions: Table::default(),
             transitions: Table::default(),
             registry: OnceLock::new(),
@@ -161,11 +165,13 @@ impl Engine {
             cyclic: DashSet::default(),
             any_cyclic: AtomicBool::new(false),
             transitioned: DashSet::default(),
-            overflow: OnceLock::new(),
+            too_wide: DashSet::default(),
+            any_too_wide: AtomicBool::new(false),
         }
     }
 
-    /// Sets how many configurations transitions may make before they count as endless.
+    /// Sets how many transitions may change the configuration along one chain of deps before it counts as endless.
+    /// One top-level target may lead to ten times as many new configurations. Other targets are not affected.
     #[must_use]
     pub fn with_max_configurations(self, max_configurations: usize) -> Self {
         Self { max_configurations, ..self }
@@ -218,16 +224,11 @@ impl Engine {
 
     fn alone<'e, T>(&'e self, work: impl AsyncFnOnce(&Run<'e>) -> Result<T, Error>) -> Result<T, Error> {
         let run = Run::alone(self);
-        match (run.drive(work(&run)), self.overflow.get()) {
-            (Some(result), None) => result,
-            (_, overflow) => Err(overflow.cloned().unwrap_or_else(|| Error::input("the engine stalled"))),
-        }
+        run.drive(work(&run))
+            .unwrap_or_else(|_| Err(Cause::TooManyConfigurations { limit: self.max_configurations }.into()))
     }
 
     fn outcome(&self, result: &Result<NodeId, Stop>) -> Outcome<'_> {
-        if let Some(overflow) = self.overflow.get() {
-            return Outcome::Failed(overflow.clone());
-        }
         match result {
             Ok(id) => self.store.outcome(*id).map_or_else(Outcome::stopped, Outcome::Configured),
             Err(stop) => Outcome::stopped(stop),
@@ -235,7 +236,13 @@ impl Engine {
     }
 
     fn root_alone(&self, root: &Root) -> Result<NodeId, Stop> {
-        self.alone(async |run| Ok(run.root(root).await))?
+        let run = Run::alone(self);
+        run.drive(run.root(root)).unwrap_or_else(|_| Err(self.too_many_configurations(root.label)))
+    }
+
+    fn too_many_configurations(&self, root: Label) -> Stop {
+        let error = Error::from(Cause::TooManyConfigurations { limit: self.max_configurations });
+        error.via(Hop::new(root, self.location(root))).into()
     }
 
     /// Configures a target in a given configuration, as a dep would be.
@@ -255,11 +262,18 @@ impl Engine {
         let batch = (roots.len() / (threads * 16)).clamp(1, 256);
         let next = AtomicUsize::new(0);
         let attempt = |run: &Run<'_>, at: usize| {
-            if results[at].get().is_none()
-                && let Some(result) = run.drive(run.root(&roots[at]))
-            {
-                results[at].get_or_init(|| result);
+            if results[at].get().is_some() {
+                return;
             }
+            let result = match run.drive(run.root(&roots[at])) {
+                Ok(result) => result,
+                Err(GaveUp::TooManyConfigurations) if run.order == Order::Forwards => {
+                    Err(self.too_many_configurations(roots[at].label))
+                }
+                // Left for one thread to do afterwards.
+                Err(_) => return,
+            };
+            results[at].get_or_init(|| result);
         };
         rayon::broadcast(|thread| {
             let run = Run::racing(self, Order::Forwards);

@@ -59,6 +59,9 @@ impl<'e> Run<'e> {
             label.exec = Some(platform.map_err(|stop| stop.via(Hop::configured(label, location)))?);
         }
         let found = self.node(label).await;
+        if found.transition_depth() as usize > self.engine.max_configurations {
+            return Err(self.engine.too_many_configurations(root.label));
+        }
         if !found.is_simple()
             && let Err(Stop::Incompatible(incompatible)) = self.engine.store.at(found.id())
         {

@@ -103,12 +103,8 @@ impl<'e> Run<'e> {
                 Cause::Transition { transition: input.transition.function(), violation }.into()
             }
         })?;
-        let engine = self.engine;
-        let new = results.iter().filter(|&&(_, result)| engine.transitioned.insert(result)).count();
-        if new > 0 && engine.transitioned.len() > engine.max_configurations {
-            let limit = engine.max_configurations;
-            return Err(engine.overflow.get_or_init(|| Cause::TooManyConfigurations { limit }.into()).clone());
-        }
+        let new = results.iter().filter(|&&(_, result)| self.engine.transitioned.insert(result)).count();
+        self.new_configurations.set(self.new_configurations.get() + new);
         Ok(results)
     }
 }

@@ -1,6 +1,6 @@
 //! The outcomes of configured labels. Every edge of the graph is looked up here, so a lookup touches one cache line.
 
-use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 
 use cfgraph_config::shared::{LabelMap, Table};
 use cfgraph_config::{Configuration, ConfiguredLabel, Label};
@@ -10,20 +10,32 @@ use cfgraph_select::Matches;
 use super::{Node, NodeData, NodeId, Pool, Stop};
 use crate::Unsuitable;
 
-/// A label's entry: its outcome's number plus one, and in the lowest bit whether that is simple.
+/// A label's entry in the index. It has what most dependents need to know, so that they need not look at the node.
+///
+/// The upper half is the outcome's number plus one. The lower is its transition depth, then one bit for being simple.
 #[derive(Clone, Copy)]
-pub(crate) struct Found(u32);
+pub(crate) struct Found(u64);
 
 impl Found {
-    fn in_slot(slot: &AtomicU32) -> Option<Self> {
-        Some(slot.load(Ordering::Acquire)).filter(|&entry| entry != 0).map(Self)
+    fn new(id: NodeId, transition_depth: u32, outcome_is_simple: bool) -> Self {
+        Self((u64::from(id.0) + 1) << 32 | u64::from(transition_depth << 1) | u64::from(outcome_is_simple))
+    }
+
+    fn in_slot(slot: &AtomicU64) -> Option<Self> {
+        let entry = slot.load(Ordering::Acquire);
+        (entry != 0).then_some(Self(entry))
     }
 
     pub fn id(self) -> NodeId {
-        NodeId((self.0 >> 1) - 1)
+        NodeId((self.0 >> 32) as u32 - 1)
     }
 
-    /// Whether it is a node that all may see and that has no plugins, so that its dependent need not look at it.
+    /// The most transitions that change the configuration along one chain of deps from it.
+    pub fn transition_depth(self) -> u32 {
+        self.0 as u32 >> 1
+    }
+
+    /// Whether it is a node that all may see and that has no plugins.
     pub fn is_simple(self) -> bool {
         self.0 & 1 == 1
     }
@@ -36,14 +48,14 @@ type Configurations = (Configuration, Option<Configuration>);
 pub(crate) struct Store {
     pub matches: Pool<Matches>,
     pub choices: Pool<Choice<Unsuitable>>,
-    index: Table<(Configurations, LabelMap<AtomicU32>)>,
+    index: Table<(Configurations, LabelMap<AtomicU64>)>,
     outcomes: boxcar::Vec<Result<NodeData, Stop>>,
     /// Outcomes that lost a race after they were stored, and are never referred to.
     lost: AtomicUsize,
 }
 
 impl Store {
-    fn slot(&self, label: ConfiguredLabel) -> &AtomicU32 {
+    fn slot(&self, label: ConfiguredLabel) -> &AtomicU64 {
         self.index.get_or_add((label.configuration, label.exec), LabelMap::default).slot(label.label)
     }
 
@@ -58,11 +70,11 @@ impl Store {
     }
 
     /// Stores `outcome` unless another thread was first; both computed the same.
-    pub fn insert(&self, label: ConfiguredLabel, outcome: Result<NodeData, Stop>) {
+    pub fn insert(&self, label: ConfiguredLabel, outcome: Result<NodeData, Stop>, transition_depth: u32) {
         let slot = self.slot(label);
         if slot.load(Ordering::Relaxed) == 0 {
             let is_simple = outcome.as_ref().is_ok_and(|node| node.extras.is_none() && node.target.is_public());
-            let entry = (self.outcomes.push(outcome) as u32 + 1) << 1 | u32::from(is_simple);
+            let entry = Found::new(NodeId(self.outcomes.push(outcome) as u32), transition_depth, is_simple).0;
             if slot.compare_exchange(0, entry, Ordering::Release, Ordering::Relaxed).is_err() {
                 self.lost.fetch_add(1, Ordering::Relaxed);
             }

@@ -1,108 +1,111 @@
+//! The engine's rules, tested through [`MemorySource`].
+
+mod deps;
+mod exec;
+mod modifiers;
+mod transitions;
+
 use std::sync::Arc;
 
-use cfgraph_config::{Configuration, Constraint, Label};
-use cfgraph_exec::{ExecutionPlatform, Fallback, Registry};
+use cfgraph_config::{Configuration, Constraint, Constraints, Label, Location, ProvidersLabel};
 
-use super::*;
+use crate::*;
 
 fn label(name: &str) -> Label {
-    format!("t//:{name}").parse().unwrap()
+    let text = if name.contains(':') { format!("t//{name}") } else { format!("t//:{name}") };
+    text.parse().unwrap()
 }
 
-struct Graph {
-    source: MemorySource,
-    rule: Arc<Rule>,
-    linux: Constraint,
-    mac: Constraint,
+fn os(name: &str) -> Constraint {
+    Constraint::new(label("os"), label(name))
 }
 
-impl Graph {
-    fn new() -> Self {
-        let mut source = MemorySource::default();
-        let (linux, mac) =
-            (source.constraint("t//:os", "t//:linux").unwrap(), source.constraint("t//:os", "t//:mac").unwrap());
-        source.platform("t//:server", &[linux]).unwrap();
-        let spec = RuleSpec { attributes: vec![Attribute::new("deps", None)], ..RuleSpec::default() };
-        Self { source, rule: Arc::new(Rule::new("lib", spec)), linux, mac }
-    }
+fn dep(name: &str, kind: DepKind) -> Attr {
+    Dep::new(label(name), kind).into()
+}
 
-    fn add(&mut self, name: &str, kind: DepKind, deps: &[&str], needs: &[Constraint]) {
-        let deps: Attr = deps.iter().map(|dep| Dep::new(label(dep), kind).into()).collect();
-        let needs: Attr = needs.iter().map(|need| Value::Label(need.value, Role::Condition)).collect();
-        let target = TargetBuilder::new(label(name), self.rule.clone()).set("deps", deps).unwrap();
-        self.source.add(target.set("target_compatible_with", needs).unwrap()).unwrap();
-    }
+fn labels(names: &[&str], role: Role) -> Attr {
+    names.iter().map(|name| Value::Label(label(name).into(), role)).collect()
+}
 
-    fn engine(self) -> Engine {
-        Engine::new(Arc::new(self.source))
+/// A target of a rule whose only own attribute is `deps`.
+fn target_of(name: &str, mut spec: RuleSpec, deps: impl IntoIterator<Item = Attr>) -> TargetBuilder {
+    spec.attributes.push(Attribute::new("deps", None));
+    TargetBuilder::new(label(name), Arc::new(Rule::new("lib", spec))).set("deps", Attr::from_iter(deps)).unwrap()
+}
+
+fn lib(name: &str, deps: &[&str]) -> TargetBuilder {
+    target_of(name, RuleSpec::default(), deps.iter().map(|name| dep(name, DepKind::Target)))
+}
+
+fn only_on(os: &str, target: TargetBuilder) -> TargetBuilder {
+    target.set("target_compatible_with", labels(&[os], Role::Condition)).unwrap()
+}
+
+/// `targets`, with the values `linux`, `mac` and `windows` of `os`, and the Linux platform `server`.
+fn source(targets: impl IntoIterator<Item = TargetBuilder>) -> MemorySource {
+    let mut source = MemorySource::default();
+    for value in ["t//:linux", "t//:mac", "t//:windows"] {
+        source.constraint("t//:os", value).unwrap();
     }
+    source.platform("t//:server", &[os("linux")]).unwrap();
+    for target in targets {
+        source.add(target).unwrap();
+    }
+    source
+}
+
+fn engine(source: impl Source + 'static) -> Engine {
+    Engine::new(Arc::new(source))
 }
 
 fn root(name: &str) -> Root {
     Root::new(label(name), Request::on(label("server")))
 }
 
-#[test]
-fn incompatibility_passes_up_a_very_deep_chain() {
-    let mut graph = Graph::new();
-    for index in 0..50_000 {
-        graph.add(&format!("n{index}"), DepKind::Target, &[&format!("n{}", index + 1)], &[]);
-    }
-    graph.add("n50000", DepKind::Target, &[], &[graph.mac]);
-    let engine = graph.engine();
-    let Outcome::Incompatible(incompatible) = engine.configure(&root("n0")) else { panic!("it is compatible") };
-    assert_eq!((incompatible.chain().count(), incompatible.culprit().target), (50_001, label("n50000")));
+fn node<'e>(engine: &'e Engine, name: &str) -> Node<'e> {
+    engine.configure(&root(name)).require().unwrap()
 }
 
-#[test]
-fn an_incompatible_dep_outranks_a_missing_one() {
-    let mut graph = Graph::new();
-    graph.add("mac-only", DepKind::Target, &[], &[graph.mac]);
-    graph.add("both", DepKind::Target, &["absent", "mac-only"], &[]);
-    assert!(matches!(graph.engine().configure(&root("both")), Outcome::Incompatible(_)));
-}
-
-#[test]
-fn a_cycle_reads_the_same_from_every_member() {
-    let mut graph = Graph::new();
-    for (name, dep) in [("a", "b"), ("b", "c"), ("c", "a")] {
-        graph.add(name, DepKind::Target, &[dep], &[]);
-    }
-    let engine = graph.engine();
-    for outcome in engine.configure_all(&["c", "b", "a"].map(root)) {
-        let error = outcome.require().unwrap_err();
-        let Cause::Cycle { cycle } = error.cause() else { panic!("{error}") };
-        assert_eq!(cycle.iter().map(|hop| hop.target.name()).collect::<Vec<_>>(), ["a", "b", "c"]);
+fn error(engine: &Engine, name: &str) -> Error {
+    match engine.configure(&root(name)) {
+        Outcome::Failed(error) => error,
+        other => panic!("{name} did not fail: {other:?}"),
     }
 }
 
-#[test]
-fn faults_lists_what_the_first_error_hides() {
-    let mut graph = Graph::new();
-    graph.add("left", DepKind::Target, &["absent"], &[]);
-    graph.add("right", DepKind::Target, &["gone"], &[]);
-    graph.add("top", DepKind::Target, &["left", "right"], &[]);
-    let chain = |error: &Error| error.chain().map(|hop| hop.target.name()).collect::<Vec<_>>();
-    assert_eq!(
-        graph.engine().faults(&[root("top")]).iter().map(chain).collect::<Vec<_>>(),
-        [["top", "left"], ["top", "right"]]
-    );
+/// Each dep as `name in configuration`.
+fn deps_of(node: Node<'_>) -> Vec<String> {
+    node.deps()
+        .map(|(_, dep)| format!("{} in {}", dep.label().label.name(), dep.label().configuration.name()))
+        .collect()
 }
 
-#[test]
-fn a_tool_decides_the_execution_platform() {
-    let mut graph = Graph::new();
-    let platform = |name, os: Constraint| {
-        ExecutionPlatform::new(label(name), Configuration::new(name, [os].into_iter().collect()))
-    };
-    let registry = Registry::new(vec![platform("farm", graph.linux), platform("mini", graph.mac)], Fallback::Error);
-    graph.source.register("t//:executors", registry).unwrap();
-    graph.add("codesign", DepKind::Target, &[], &[graph.mac]);
-    graph.add("app", DepKind::Exec(None), &["codesign"], &[]);
-    let engine = graph.engine();
-    let app = engine.configure(&root("app")).require().unwrap();
-    assert_eq!(app.executor().to_string(), "t//:mini");
-    assert_eq!(app.deps().next().unwrap().1.label().configuration.name(), "mini");
-    let (_, choice) = app.exec_choices().next().unwrap();
-    assert_eq!(choice.rejected[0].reason.to_string(), "tool t//:codesign: t//:mac wants mac, but t//:os is linux");
+/// A source that allows no departure from Buck2.
+struct Strict(MemorySource);
+
+impl Source for Strict {
+    fn target(&self, label: Label) -> Result<Arc<Target>, Error> {
+        self.0.target(label)
+    }
+
+    fn analyze(&self, analysis: &Analysis<'_>) -> Result<Providers, Error> {
+        self.0.analyze(analysis)
+    }
+
+    fn execution_platforms(&self) -> Result<Option<ProvidersLabel>, Error> {
+        self.0.execution_platforms()
+    }
+
+    fn platform_named(&self, name: &str, _: Option<Location>) -> Result<Option<Label>, Error> {
+        Ok(Some(name.parse()?))
+    }
+
+    fn allow(&self, departure: &Departure, _: Option<Location>) -> Result<(), Error> {
+        Err(Error::input(departure.to_string()))
+    }
+}
+
+fn configuration(name: &str, os_name: &str) -> Configuration {
+    Configuration::new(name, Constraints::from_iter([os(os_name)]))
 }
