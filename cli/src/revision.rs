@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use cfgraph_graph::Error;
+use cfgraph_starlark::{ConfigArg, Options, Project};
 use tempfile::TempDir;
 
 fn git(folder: &Path, index: Option<&Path>, arguments: &[&OsStr]) -> Result<String, Error> {
@@ -83,4 +84,25 @@ impl Revision {
         }
         Ok(Self { root, _folder: folder })
     }
+}
+
+/// Opens the same folder of another copy of the project. What the copy lacks is taken from here.
+pub(crate) fn open_copy(project: &Project, root: &Path, mut options: Options) -> Result<Project, Error> {
+    let here = project.resolve_path(".")?;
+    let folder = root.join(here.strip_prefix(project.root()).unwrap_or(Path::new("")));
+    std::fs::create_dir_all(&folder).map_err(|error| Error::input(format!("cannot copy the revision: {error}")))?;
+    options
+        .prelude
+        .iter_mut()
+        .chain(options.cells.iter_mut().map(|(_, path)| path))
+        .for_each(|path| *path = here.join(&*path));
+    for argument in &mut options.config {
+        if let ConfigArg::File(path) = argument
+            && !path.contains("//")
+            && !folder.join(&*path).is_file()
+        {
+            *path = here.join(&*path).to_string_lossy().into_owned();
+        }
+    }
+    Project::open_with(folder, options)
 }

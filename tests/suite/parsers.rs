@@ -51,6 +51,16 @@ proptest! {
     }
 
     #[test]
+    fn a_snapshot_of_format_2_that_parses_survives_being_written(
+        text in pieces("\ntarget :b r|\ndefaults r c|\n  top c|\n  in d|\n  in c+d|\n  forward d c t|\n  dep :a|\n  @c edge k :a d|\n  executor e|\n  no-executor|\n  attr x 1|\n  @d attr y []|\n  list l|\n  dep-list m|\n    \":a\"|\n    @c \":b\"|\n  dict n\n    \"k\":1|\nskipped :b why s"),
+    ) {
+        let head = "cfgraph snapshot 2\nsection s S\nconfiguration c C\n  executor e\nconfiguration d D\ntarget :a r\n  in c d";
+        if let Ok(snapshot) = Snapshot::parse(&format!("{head}{text}"), "test") {
+            prop_assert_eq!(Snapshot::parse(&snapshot.to_string(), "test").unwrap(), snapshot);
+        }
+    }
+
+    #[test]
     fn a_snapshot_that_parses_survives_being_written(
         text in pieces("\nnode a c|\nconfiguration c|\nsection s|\n  target a c|\n  rule r|\n  edge dep a c|\n  attr x |\n    |[1]|\"a b\"|\"| |\n  set k v|\narguments x"),
     ) {

@@ -1,0 +1,5 @@
+//! `snapshot` and `diff`, where a fixture cannot set the scene.
+
+mod files;
+mod property;
+mod workspace;
