@@ -3,6 +3,8 @@
 // Each module uses only those above it.
 mod options;
 
+mod strict;
+
 mod files;
 
 mod disk;
@@ -17,7 +19,6 @@ mod values;
 #[allow(clippy::elidable_lifetime_names, reason = "`starlark_value` needs the lifetime to be named")]
 mod attrs;
 
-#[allow(unsafe_code, reason = "the derives of `starlark` implement unsafe traits")]
 #[allow(clippy::unnecessary_wraps, clippy::too_many_arguments, reason = "`starlark_module` fixes the signatures")]
 #[allow(clippy::elidable_lifetime_names, reason = "`starlark_value` needs the lifetime to be named")]
 mod rules;
@@ -35,7 +36,7 @@ pub use disk::buckconfig::{Buckconfig, ConfigValue};
 pub use files::text::read_text;
 pub use files::{Disk, FileKind, Files, FolderEntry, Overlay, Revision};
 pub use options::{ConfigArg, Host, Limits, Options};
-pub use project::{Analyzed, LoadStats, Project};
+pub use project::{Analyzed, LoadStats, PackageValues, Project};
 
 /// For the benchmark's workspaces. Not part of the stable API.
 #[doc(hidden)]
@@ -49,5 +50,5 @@ pub use eval::{THREAD_STACK, running::Running};
 #[doc(hidden)]
 pub mod parsers {
     pub use crate::attrs::macros::check_macros;
-    pub use crate::disk::buckconfig::check_buckconfig;
+    pub use crate::disk::buckconfig::builder::check_buckconfig;
 }

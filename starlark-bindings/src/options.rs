@@ -21,6 +21,8 @@ pub struct Host {
     pub os: String,
     /// `x86_64`, `aarch64`, `arm`, `i386`, `riscv64` and so on.
     pub arch: String,
+    /// The Xcode that it has, as `VERSION-BUILD`, such as `14.1-14B47b`.
+    pub xcode: Option<String>,
 }
 
 impl Default for Host {
@@ -30,7 +32,7 @@ impl Default for Host {
             "powerpc64" => "ppc64",
             other => other,
         };
-        Self { os: std::env::consts::OS.into(), arch: arch.into() }
+        Self { os: std::env::consts::OS.into(), arch: arch.into(), xcode: None }
     }
 }
 
@@ -68,15 +70,43 @@ impl Default for Limits {
 /// How to read a project.
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
+#[allow(clippy::struct_excessive_bools, reason = "each is a switch of the command line")]
 pub struct Options {
     /// `-c` and `--config-file`, in order.
     pub config: Vec<ConfigArg>,
     /// The folder of the bundled prelude. The default is `CFGRAPH_PRELUDE`, then the `buck2` on `PATH`.
     pub prelude: Option<PathBuf>,
+    /// The Buck2 program that the bundled prelude is taken from, in place of the one on `PATH`.
+    pub buck2: Option<PathBuf>,
     /// Folders that supply cells, by name.
     pub cells: Vec<(String, PathBuf)>,
     /// What `host_info()` reports.
     pub host: Host,
     /// Bounds on the input.
     pub limits: Limits,
+    /// Whether to refuse all that open-source Buck2 refuses. `CFGRAPH_STRICT=1` and `cfgraph.strict` ask for it too.
+    pub strict: bool,
+    /// Whether to keep the calls that led to each target.
+    pub call_stacks: bool,
+    /// Whether type annotations go unchecked.
+    pub disable_starlark_types: bool,
+    /// Whether a second target of one name is dropped, where it would be an error.
+    pub skip_duplicate_targets: bool,
+    /// The folder of `buck-out` that output paths name. The default is `BUCK_ISOLATION_DIR`, then `v2`.
+    pub isolation_dir: Option<String>,
+}
+
+impl Options {
+    pub(crate) fn is_strict(&self) -> bool {
+        self.strict || variable("CFGRAPH_STRICT").is_some_and(|value| value != "0" && value != "false")
+    }
+
+    pub(crate) fn prelude_folder(&self) -> Option<PathBuf> {
+        self.prelude.clone().or_else(|| variable("CFGRAPH_PRELUDE").map(PathBuf::from))
+    }
+}
+
+/// An environment variable that is set and not empty.
+pub(crate) fn variable(name: &str) -> Option<std::ffi::OsString> {
+    std::env::var_os(name).filter(|value| !value.is_empty())
 }

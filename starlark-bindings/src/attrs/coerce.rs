@@ -2,21 +2,28 @@
 
 use std::fmt;
 
-use cfgraph_config::{Interned, LabelError, Name, ProvidersLabel, Scope};
+use std::sync::Arc;
+
+use cfgraph_config::{Interned, LabelError, Name, ProvidersLabel};
 use cfgraph_graph::{Attr, Dep, DepKind, DepSpec, SourcePath, TransitionRef};
-use cfgraph_select::{Branch, Select, Selectable};
 use starlark::values::dict::DictRef;
-use starlark::values::list::ListRef;
 use starlark::values::tuple::TupleRef;
 use starlark::values::{UnpackValue, Value};
 
+use super::selects::is_selectable;
 use super::{AttrType, macros};
 use crate::disk::open_cell::OpenCell;
-use crate::disk::paths::normalize;
-use crate::eval::file_state::{BuildFile, Fingerprint};
-use crate::eval::{Context, Phase};
-use crate::values::select::{self, Form, operands};
+use crate::disk::paths::is_plain;
+use crate::eval::file_state::BuildFile;
+use crate::eval::labels::LabelReader;
+use crate::eval::{Context, Phase, json};
+use crate::strict::Form;
 use crate::values::{expected, items};
+
+const NOT_A_LITERAL: Form =
+    Form::Tolerated("a value in attrs.any that is no string, 64-bit int, bool, None, list, tuple or dict");
+const PAIR_AS_LIST: Form = Form::Tolerated("a list where a dep takes a tuple of two labels");
+const UNTIDY_PATH: Form = Form::Tolerated("this spelling of a source's path; leave out `./` and a final `/`");
 
 /// Why a value does not fit. The common case costs nothing, since `one_of` tries many types.
 pub(crate) enum Misfit<'a, 'v> {
@@ -47,43 +54,32 @@ impl From<String> for Misfit<'_, '_> {
     }
 }
 
-type Fitted<'a, 'v, T = Attr> = Result<T, Misfit<'a, 'v>>;
+pub(super) type Fitted<'a, 'v, T = Attr> = Result<T, Misfit<'a, 'v>>;
+
+/// A value of one member of a `one_of`.
+pub(super) struct Alternative {
+    pub position: usize,
+    pub value: Attr,
+}
 
 /// Reads values that are written in one file.
 pub(crate) struct Coercer<'c> {
     context: &'c Context,
     cell: &'c OpenCell,
-    pub scope: Scope<'c>,
+    /// It also collects every other form that Buck2 would refuse.
+    pub labels: LabelReader<'c>,
     max_nesting: usize,
     /// The build file in which equal selects are shared.
-    sharing: Option<&'c BuildFile>,
+    pub(super) sharing: Option<&'c BuildFile>,
 }
 
 /// Like `collect`, but with one allocation of the right size.
-fn collect_exact<T, E>(results: impl ExactSizeIterator<Item = Result<T, E>>) -> Result<Box<[T]>, E> {
+pub(super) fn collect_exact<T, E>(results: impl ExactSizeIterator<Item = Result<T, E>>) -> Result<Box<[T]>, E> {
     let mut all = Vec::with_capacity(results.len());
     for result in results {
         all.push(result?);
     }
     Ok(all.into())
-}
-
-/// `None` unless the select is made of frozen strings and lists of them, which stay where they are.
-fn fingerprint(ty: &AttrType, branches: &DictRef<'_>) -> Option<Fingerprint> {
-    let address = |value: Value<'_>| Some(value.unpack_frozen()?.to_value().unpack_str()?.as_ptr().addr());
-    let mut addresses = Fingerprint::from_slice(&[std::ptr::from_ref(ty).addr()]);
-    for (key, value) in branches.iter() {
-        addresses.push(address(key)?);
-        match ListRef::from_value(value) {
-            // No string lies at so low an address as a length.
-            Some(list) if list.len() < 256 => {
-                addresses.push(list.len());
-                list.iter().try_for_each(|item| address(item).map(|address| addresses.push(address)))?;
-            }
-            _ => addresses.push(address(value)?),
-        }
-    }
-    Some(addresses)
 }
 
 impl<'c> Coercer<'c> {
@@ -92,7 +88,7 @@ impl<'c> Coercer<'c> {
         Ok(Self {
             context,
             cell,
-            scope: cell.scope(context.folder),
+            labels: context.labels()?,
             max_nesting: context.runtime.limits().nesting,
             sharing: None,
         })
@@ -103,16 +99,17 @@ impl<'c> Coercer<'c> {
         Self { sharing: Some(file), ..self }
     }
 
-    /// A whole attribute. `None` in a branch of its outermost select stands for `default`.
+    /// A whole attribute. `None` in a branch of a select, however nested, stands for `default`.
     pub fn attribute<'a, 'v>(&self, ty: &'a AttrType, value: Value<'v>, default: Option<&Attr>) -> Fitted<'a, 'v> {
-        match select::Select::from_value(value) {
-            Some(_) => self.selectable(ty, value, default, 0).map(Attr::from),
-            None => self.value(ty, value, 0),
+        if is_selectable(value) && !matches!(ty, AttrType::Json) {
+            self.selectable(ty, value, default, 0).map(Attr::from)
+        } else {
+            self.value(ty, value, 0)
         }
     }
 
     /// Accounts for one more part, and gives the depth of what is inside it.
-    fn enter<'a, 'v>(&self, depth: usize) -> Fitted<'a, 'v, usize> {
+    pub(super) fn enter<'a, 'v>(&self, depth: usize) -> Fitted<'a, 'v, usize> {
         if depth >= self.max_nesting {
             return Err(Misfit::Limit(format!(
                 "the value nests more than {} deep; --max-nesting raises the limit",
@@ -127,64 +124,13 @@ impl<'c> Coercer<'c> {
         Ok(depth + 1)
     }
 
-    fn selectable<'a, 'v>(
-        &self,
-        ty: &'a AttrType,
-        value: Value<'v>,
-        default: Option<&Attr>,
-        depth: usize,
-    ) -> Fitted<'a, 'v, Selectable<Attr>> {
-        let Some(select) = select::Select::from_value(value) else {
-            return self.value(ty, value, depth).map(Selectable::Value);
-        };
-        let depth = self.enter(depth)?;
-        Ok(match (select.form, DictRef::from_value(select.first)) {
-            (Form::Sum, _) => Selectable::Concat(
-                operands(value).map(|part| self.selectable(ty, part, None, depth)).collect::<Result<_, _>>()?,
-            ),
-            (Form::Branches, Some(branches)) => Selectable::Select(self.select(ty, &branches, default, depth)?),
-            (Form::Incompatible, _) => Selectable::Incompatible(select.first.to_str().into()),
-            _ => Selectable::Fail(select.first.to_str().into()),
-        })
-    }
-
-    fn select<'a, 'v>(
-        &self,
-        ty: &'a AttrType,
-        branches: &DictRef<'v>,
-        default: Option<&Attr>,
-        depth: usize,
-    ) -> Fitted<'a, 'v, Select<Selectable<Attr>>> {
-        // A macro gives the same select to many targets.
-        let seen = self.sharing.and_then(|file| Some((&file.selects, fingerprint(ty, branches)?)));
-        if let Some(select) = seen.as_ref().and_then(|(selects, key)| selects.borrow().get(key).cloned()) {
-            return Ok(select);
-        }
-        let branch = |(key, value): (Value<'v>, Value<'v>)| {
-            let key = key.unpack_str().ok_or(Misfit::Type(&AttrType::String, key))?;
-            let value = match default.filter(|_| value.is_none()) {
-                Some(default) => Selectable::Value(default.clone()),
-                None => self.selectable(ty, value, None, depth)?,
-            };
-            Ok::<_, Misfit<'a, 'v>>(Branch {
-                key: (key != "DEFAULT").then(|| self.scope.label(key)).transpose()?,
-                value,
-            })
-        };
-        let select = Select::new(collect_exact(branches.iter().map(branch))?).map_err(|error| error.to_string())?;
-        if let Some((selects, key)) = seen {
-            selects.borrow_mut().insert(key, select.clone());
-        }
-        Ok(select)
-    }
-
-    fn value<'a, 'v>(&self, ty: &'a AttrType, value: Value<'v>, depth: usize) -> Fitted<'a, 'v> {
+    pub(super) fn value<'a, 'v>(&self, ty: &'a AttrType, value: Value<'v>, depth: usize) -> Fitted<'a, 'v> {
         if let Some(text) = value.unpack_str() {
             self.enter(depth)?;
             if let Some(result) = self.text(ty, text).transpose() {
                 return result;
             }
-        } else if select::Select::from_value(value).is_some() {
+        } else if is_selectable(value) && !matches!(ty, AttrType::Json) {
             return self.selectable(ty, value, None, depth).map(Attr::from);
         }
         let depth = self.enter(depth)?;
@@ -193,7 +139,8 @@ impl<'c> Coercer<'c> {
             collect_exact(values.iter().map(|&item| self.value(inner, item, depth)))
         };
         Ok(match ty {
-            AttrType::Any | AttrType::Json => self.untyped(ty, value, depth)?,
+            AttrType::Any => self.any(value, depth)?,
+            AttrType::Json => self.json(value, depth)?,
             AttrType::Bool => Attr::Bool(value.unpack_bool().ok_or_else(misfit)?),
             AttrType::Int => Attr::Int(i64::unpack_value(value).ok().flatten().ok_or_else(misfit)?),
             AttrType::List(inner) => Attr::List(all(inner, items(value).ok_or_else(misfit)?)?),
@@ -204,37 +151,57 @@ impl<'c> Coercer<'c> {
             }
             AttrType::Tuple(members) => {
                 let given = items(value).filter(|given| given.len() <= members.len()).ok_or_else(misfit)?;
-                let member = |(at, ty): (usize, &'a std::sync::Arc<AttrType>)| {
+                let member = |(at, ty): (usize, &'a Arc<AttrType>)| {
                     self.value(ty, given.get(at).copied().unwrap_or_else(Value::new_none), depth)
                 };
                 Attr::Tuple(collect_exact(members.iter().enumerate().map(member))?)
             }
-            AttrType::OneOf(members) => {
-                // A member that took the outer shape knows best what is wrong inside.
-                let mut best = misfit();
-                for member in members {
-                    match self.value(member, value, depth) {
-                        Err(Misfit::Type(_, found)) if found.ptr_eq(value) => {}
-                        Err(closer @ (Misfit::Type(..) | Misfit::Content(_))) => best = closer,
-                        settled => return settled,
-                    }
-                }
-                return Err(best);
-            }
+            AttrType::OneOf(members) => self.one_of(ty, members, value, depth)?.value,
             AttrType::DepWithPlatform(spec) | AttrType::DepWithTransition(spec) => {
-                let pair = items(value).and_then(|pair| {
-                    Some((pair.first()?.unpack_str()?, pair.last()?.unpack_str()?)).filter(|_| pair.len() == 2)
-                });
-                let (dep, how) = pair.ok_or_else(misfit)?;
+                let Some([dep, how]) = items(value) else { return Err(misfit()) };
+                let (dep, how) = dep.unpack_str().zip(how.unpack_str()).ok_or_else(misfit)?;
+                if TupleRef::from_value(value).is_none() {
+                    self.labels.note(PAIR_AS_LIST);
+                }
                 let mut spec = DepSpec::clone(spec);
-                spec.kind = match (ty, self.scope.label(how)?) {
-                    (AttrType::DepWithPlatform(_), platform) => DepKind::Platform(platform),
-                    (_, transition) => DepKind::Transition(TransitionRef::Target(transition)),
+                spec.kind = match ty {
+                    AttrType::DepWithPlatform(_) => DepKind::Platform(self.labels.whole_target(how)?),
+                    _ => DepKind::Transition(TransitionRef::Target(self.labels.label(how)?)),
                 };
-                Dep { label: self.scope.label(dep)?, spec: Interned::new(spec) }.into()
+                Dep { label: self.labels.label(dep)?, spec: Interned::new(spec) }.into()
             }
             _ => return Err(misfit()),
         })
+    }
+
+    /// The first of `members` that Buck2 would take, or else the first that we do.
+    pub(super) fn one_of<'a, 'v>(
+        &self,
+        ty: &'a AttrType,
+        members: &'a [Arc<AttrType>],
+        value: Value<'v>,
+        depth: usize,
+    ) -> Fitted<'a, 'v, Alternative> {
+        let earlier_forms = self.labels.forms.take();
+        let (mut misfit, mut tolerated) = (Misfit::Type(ty, value), None);
+        for (position, member) in members.iter().enumerate() {
+            let fitted = self.value(member, value, depth).map(|value| Alternative { position, value });
+            let forms = self.labels.forms.take();
+            match fitted {
+                Ok(alternative) if forms.is_empty() => {
+                    self.labels.forms.replace(earlier_forms);
+                    return Ok(alternative);
+                }
+                Ok(alternative) => _ = tolerated.get_or_insert((alternative, forms)),
+                Err(limit @ Misfit::Limit(_)) => return Err(limit),
+                Err(Misfit::Type(_, found)) if found.ptr_eq(value) => {}
+                // A member that took the outer shape knows best what is wrong inside.
+                Err(closer) => misfit = closer,
+            }
+        }
+        let (alternative, forms) = tolerated.ok_or(misfit)?;
+        self.labels.forms.replace([earlier_forms, forms].concat());
+        Ok(alternative)
     }
 
     /// `text` as a value of `ty`, if that is a type of strings.
@@ -244,19 +211,18 @@ impl<'c> Coercer<'c> {
         Ok(Some(match ty {
             AttrType::String | AttrType::Any | AttrType::Json => text.into(),
             AttrType::MetadataKey if text.matches('.').count() == 1 => text.into(),
-            AttrType::Dep(spec) => Dep { label: self.scope.label(text)?, spec: *spec }.into(),
-            AttrType::Label(role) => Attr::Label(self.scope.label(text)?, *role),
+            AttrType::Dep(spec) if matches!(spec.kind, DepKind::Plugin(_)) => {
+                Dep { label: self.labels.whole_target(text)?, spec: *spec }.into()
+            }
+            AttrType::Dep(spec) => Dep { label: self.labels.label(text)?, spec: *spec }.into(),
+            AttrType::Label(role) => Attr::Label(self.labels.label(text)?, *role),
             AttrType::Arg => macros::parse_arg(text, self)?,
             AttrType::Query => macros::parse_query(text, self)?,
             AttrType::Enum(variants) => match text.to_lowercase() {
                 variant if variants.contains(&variant) => Attr::String(variant.into()),
                 _ => return Ok(None),
             },
-            AttrType::Source { allow_directory, spec } => match text.contains(':').then(|| self.scope.label(text)) {
-                Some(Ok(label)) => Dep { label, spec: *spec }.into(),
-                Some(Err(error)) => self.path(text, *allow_directory).map_err(|_| error)?,
-                None => self.path(text, *allow_directory)?,
-            },
+            AttrType::Source { allow_directory, spec } => self.source(text, *allow_directory, *spec)?,
             _ => return Ok(None),
         }))
     }
@@ -270,14 +236,21 @@ impl<'c> Coercer<'c> {
         depth: usize,
     ) -> Fitted<'a, 'v> {
         let mut entries: Vec<_> = dict.iter().collect();
-        if sorted {
-            entries.sort_by_key(|(key, _)| (key.unpack_str(), key.unpack_i32()));
+        // Keys that cannot be compared stay in their order.
+        if sorted && entries.is_sorted_by(|(left, _), (right, _)| left.compare(*right).is_ok()) {
+            entries.sort_by(|(left, _), (right, _)| left.compare(*right).unwrap_or(std::cmp::Ordering::Equal));
         }
         let entry = |(name, item)| Ok((self.value(key, name, depth)?, self.value(value, item, depth)?));
         collect_exact(entries.into_iter().map(entry)).map(Attr::Dict)
     }
 
-    fn untyped<'a, 'v>(&self, ty: &'a AttrType, value: Value<'v>, depth: usize) -> Fitted<'a, 'v> {
+    fn any<'a, 'v>(&self, value: Value<'v>, depth: usize) -> Fitted<'a, 'v> {
+        let inner = |item: Value<'v>| {
+            if is_selectable(item) {
+                self.labels.note(NOT_A_LITERAL);
+            }
+            self.value(&AttrType::Any, item, depth)
+        };
         Ok(if value.is_none() {
             Attr::None
         } else if let Some(flag) = value.unpack_bool() {
@@ -285,41 +258,74 @@ impl<'c> Coercer<'c> {
         } else if let Ok(Some(number)) = i64::unpack_value(value) {
             Attr::Int(number)
         } else if let Some(dict) = DictRef::from_value(value) {
-            self.dict(ty, ty, false, &dict, depth)?
+            let entry = |(key, item)| Ok::<_, Misfit<'a, 'v>>((inner(key)?, inner(item)?));
+            Attr::Dict(collect_exact(dict.iter().map(entry))?)
         } else if let Some(values) = items(value) {
-            let values = collect_exact(values.iter().map(|&item| self.value(ty, item, depth)))?;
+            let values = collect_exact(values.iter().copied().map(inner))?;
             if TupleRef::from_value(value).is_some() { Attr::Tuple(values) } else { Attr::List(values) }
-        } else if let AttrType::Json = ty {
-            from_json(value.to_json_value().map_err(|_| Misfit::Type(ty, value))?)
         } else {
+            self.labels.note(NOT_A_LITERAL);
             Attr::String(value.to_str().into())
         })
     }
 
-    /// A file or folder that the package must own.
+    /// Lists and dicts are walked here, so that the limits hold for them.
+    fn json<'a, 'v>(&self, value: Value<'v>, depth: usize) -> Fitted<'a, 'v> {
+        let ty = &AttrType::Json;
+        if let Some(values) = items(value) {
+            return collect_exact(values.iter().map(|&item| self.value(ty, item, depth))).map(Attr::List);
+        }
+        match DictRef::from_value(value).filter(|dict| dict.keys().all(|key| key.unpack_str().is_some())) {
+            Some(dict) => self.dict(ty, ty, true, &dict, depth),
+            None => json::of_value(value).map(from_json).map_err(|_| Misfit::Type(ty, value)),
+        }
+    }
+
+    /// A label if `text` is one, and otherwise a path.
+    fn source<'a, 'v>(&self, text: &str, allow_directory: bool, spec: Interned<DepSpec>) -> Fitted<'a, 'v> {
+        let as_path = || {
+            let path = text.strip_prefix("./").unwrap_or(text);
+            let path = path.strip_suffix('/').unwrap_or(path);
+            self.path(if path == "." { "" } else { path }, allow_directory)
+        };
+        if !text.contains(':') && !text.contains("//") {
+            return Ok(as_path()?);
+        }
+        Ok(match self.labels.label(text) {
+            Ok(label) => Dep { label, spec }.into(),
+            Err(error) => as_path().map_err(|problem| if text.contains(':') { error.to_string() } else { problem })?,
+        })
+    }
+
+    /// A file or folder that the package may name.
     fn path(&self, text: &str, allow_directory: bool) -> Result<Attr, String> {
         let Phase::Build(file) = &self.context.phase else {
             return Err(format!("`{text}` is not a label, and only a build file can name a path"));
         };
         let path = if text == "." { "" } else { text.strip_prefix("./").unwrap_or(text).trim_end_matches('/') };
-        if text.is_empty() || normalize(&path.replace([':', '\\'], "_")).is_none_or(|normal| normal.len() != path.len())
-        {
+        if text.starts_with('/') || !is_plain(&path.replace('\\', "_")) {
             return Err(format!("`{text}` is not a plain path within the package"));
         }
-        if file.listing.is_folder(self.cell, path).map_err(|error| error.to_string())? && !allow_directory {
+        let source = file.listing.source(self.cell, path).map_err(|error| error.to_string())?;
+        if source.is_folder && !allow_directory {
             return Err(format!("`{text}` is a folder, and the attribute takes only files"));
         }
+        source.form.into_iter().chain((path != text).then_some(UNTIDY_PATH)).for_each(|form| self.labels.note(form));
         Ok(Attr::Source(SourcePath { package: self.context.folder, path: Name::new(path) }))
     }
 }
 
 impl macros::Resolver for Coercer<'_> {
     fn label(&self, text: &str) -> Result<ProvidersLabel, String> {
-        self.scope.label(text).map_err(|error| error.to_string())
+        self.labels.label(text).map_err(|error| error.to_string())
     }
 
     fn source(&self, text: &str) -> Result<Attr, String> {
         self.path(text, true)
+    }
+
+    fn note(&self, form: Form) {
+        self.labels.note(form);
     }
 
     fn max_nesting(&self) -> usize {

@@ -6,19 +6,33 @@ use std::sync::Arc;
 use allocative::Allocative;
 use anyhow::{anyhow, bail};
 use cfgraph_config::{Interned, Name};
-use cfgraph_graph::{Attr, DepKind, DepSpec, PluginFlow};
+use cfgraph_graph::{Attr, DepKind, DepSpec, Pending, PluginFlow};
+use cfgraph_select::Selectable;
 use starlark::environment::GlobalsBuilder;
 use starlark::eval::{Arguments, Evaluator};
 use starlark::starlark_simple_value;
 use starlark::values::{NoSerialize, ProvidesStaticType, StarlarkValue, Value, starlark_value};
 
+use super::display::Declaration;
+use super::function::Function;
 use super::{AttrType, Coercer};
 use crate::eval::Context;
+use crate::strict::Form;
 use crate::values::plugin::{ALL_PLUGINS, plugin_kind};
 use crate::values::provider::shape_of;
 use crate::values::transition::{Arity, transition};
 use crate::values::types::Shown;
 use crate::values::{bind, each, expected, string};
+
+const OLD_NAMESPACE: Form = Form::Addition("the namespace `attr`; write `attrs`");
+const EXEC_GROUP: Form = Form::Addition("execution groups");
+const MISPLACED_ARGUMENT: Form =
+    Form::Tolerated("an argument of `attrs.*` by position that it takes by name, or the reverse");
+const MISTYPED_ARGUMENT: Form = Form::Tolerated("an argument of `attrs.*` of this type");
+const SPLIT_BY_LABEL: Form = Form::Tolerated("a label as the `cfg` of attrs.split_transition_dep");
+const INNER_DEFAULT_ONLY: Form = Form::Tolerated("attrs.default_only inside another attribute");
+const OPTION_DEFAULT: Form = Form::Tolerated("attrs.option with a default that can never be None");
+const ENUM_VARIANTS: Form = Form::Tolerated("attrs.enum with a variant that is repeated or not in lower case");
 
 /// What `attrs.*` returns.
 #[derive(Debug, Clone, ProvidesStaticType, NoSerialize, Allocative)]
@@ -38,55 +52,25 @@ impl AttrDef {
 
 impl fmt::Display for AttrDef {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "<attribute that takes {}>", self.ty)
+        Declaration { ty: &self.ty, default: self.default.as_deref() }.fmt(f)
     }
 }
 
 #[starlark_value(type = "Attr")]
 impl<'v> StarlarkValue<'v> for AttrDef {}
 
-/// The name of each `attrs` function, and its parameters.
-const CONSTRUCTORS: &[(&str, &[&str])] = &[
-    ("any", &["doc", "default"]),
-    ("arg", &["json", "default", "doc", "anon_target_compatible"]),
-    ("bool", &["default", "doc"]),
-    ("configuration_label", &["doc"]),
-    ("configured_dep", &["providers", "default", "doc"]),
-    ("default_only", &["inner", "doc"]),
-    ("dep", &["providers", "pulls_plugins", "pulls_and_pushes_plugins", "default", "doc"]),
-    ("dict", &["key", "value", "sorted", "default", "doc"]),
-    ("enum", &["variants", "default", "doc"]),
-    ("exec_dep", &["providers", "default", "doc", "exec_group"]),
-    ("int", &["default", "doc"]),
-    ("label", &["default", "doc"]),
-    ("list", &["inner", "default", "doc"]),
-    ("named_set", &["value_type", "sorted", "default", "doc"]),
-    ("one_of", &["default", "doc"]),
-    ("option", &["inner", "default", "doc"]),
-    ("plugin_dep", &["kind", "default", "doc"]),
-    ("query", &["doc"]),
-    ("regex", &["default", "doc"]),
-    ("set", &["value_type", "sorted", "default", "doc"]),
-    ("source", &["allow_directory", "default", "doc"]),
-    ("split_transition_dep", &["providers", "cfg", "default", "doc"]),
-    ("string", &["default", "validate", "doc"]),
-    ("toolchain_dep", &["providers", "default", "doc", "exec_group"]),
-    ("transition_dep", &["providers", "cfg", "default", "doc"]),
-    ("tuple", &["default", "doc"]),
-    ("versioned", &["value_type", "doc"]),
-];
-
 #[derive(Debug, ProvidesStaticType, NoSerialize, Allocative)]
 #[allocative(skip)]
 struct Constructor {
-    name: &'static str,
-    parameters: &'static [&'static str],
+    function: Function,
+    /// Set if it was reached by a name that Buck2 lacks.
+    form: Option<Form>,
 }
 starlark_simple_value!(Constructor);
 
 impl fmt::Display for Constructor {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "attrs.{}", self.name)
+        write!(f, "attrs.{}", self.function.signature().name)
     }
 }
 
@@ -99,24 +83,32 @@ impl<'v> StarlarkValue<'v> for Constructor {
         eval: &mut Evaluator<'v, '_, '_>,
     ) -> starlark::Result<Value<'v>> {
         let (heap, context) = (eval.heap(), Context::of(eval)?);
-        let variadic = matches!(self.name, "one_of" | "tuple");
-        let members: Vec<Value<'v>> = if variadic { arguments.positions(heap)?.collect() } else { Vec::new() };
-        let mut parameters = std::borrow::Cow::Borrowed(self.parameters);
-        if variadic {
-            parameters = std::iter::repeat_n("", members.len()).chain(self.parameters.iter().copied()).collect();
+        let signature = self.function.signature();
+        let positional: Vec<Value<'v>> = arguments.positions(heap)?.collect();
+        let members = if matches!(self.function, Function::OneOf | Function::Tuple) { &positional[..] } else { &[] };
+        let parameters: Vec<&str> = members.iter().map(|_| "").chain(signature.parameters.iter().copied()).collect();
+        let values = bind(signature.name, &parameters, parameters.len(), arguments, heap)?;
+        let coercer = Coercer::new(context)?;
+        if !signature.positional.contains(&(positional.len() - members.len())) {
+            coercer.labels.note(MISPLACED_ARGUMENT);
         }
-        let values = bind(self.name, &parameters, parameters.len(), arguments, heap)?;
-        Ok(heap.alloc(Call { name: self.name, parameters: &parameters, values, members, context }.define()?))
+        self.form.into_iter().for_each(|form| coercer.labels.note(form));
+        let call =
+            Call { function: self.function, parameters: &parameters, values, members, context, coercer: &coercer };
+        let definition = call.define()?;
+        context.admit_all(&coercer.labels, eval)?;
+        Ok(heap.alloc(definition))
     }
 }
 
 /// One call of an `attrs` function.
 struct Call<'a, 'v> {
-    name: &'static str,
+    function: Function,
     parameters: &'a [&'static str],
     values: Vec<Option<Value<'v>>>,
-    members: Vec<Value<'v>>,
+    members: &'a [Value<'v>],
     context: &'a Context,
+    coercer: &'a Coercer<'a>,
 }
 
 impl<'v> Call<'_, 'v> {
@@ -129,15 +121,57 @@ impl<'v> Call<'_, 'v> {
     }
 
     fn needed(&self, parameter: &str) -> anyhow::Result<Value<'v>> {
-        self.get(parameter).ok_or_else(|| anyhow!("attrs.{} needs `{parameter}`", self.name))
+        self.get(parameter).ok_or_else(|| anyhow!("attrs.{} needs `{parameter}`", self.function.signature().name))
+    }
+
+    fn note(&self, form: Form) {
+        self.coercer.labels.note(form);
     }
 
     fn flag(&self, parameter: &str) -> bool {
         self.get(parameter).is_some_and(Value::to_bool)
     }
 
+    fn check_argument_types(&self) {
+        for (parameter, value) in self.parameters.iter().zip(&self.values) {
+            let Some(value) = value else { continue };
+            let fits = match *parameter {
+                "doc" => value.unpack_str().is_some(),
+                "sorted" | "json" | "allow_directory" | "anon_target_compatible" => value.unpack_bool().is_some(),
+                "providers" | "pulls_plugins" | "pulls_and_pushes_plugins" | "cfg" => !value.is_none(),
+                _ => true,
+            };
+            if !fits {
+                self.note(MISTYPED_ARGUMENT);
+            }
+        }
+    }
+
+    fn member(&self, value: Value<'v>) -> anyhow::Result<Arc<AttrType>> {
+        let member = AttrDef::unpack(value)?;
+        if member.default_only {
+            self.note(INNER_DEFAULT_ONLY);
+        }
+        Ok(member.ty.clone())
+    }
+
     fn inner(&self, parameter: &str) -> anyhow::Result<Arc<AttrType>> {
-        Ok(AttrDef::unpack(self.needed(parameter)?)?.ty.clone())
+        self.member(self.needed(parameter)?)
+    }
+
+    fn variants(&self) -> anyhow::Result<Vec<String>> {
+        let written = each(Some(self.needed("variants")?), string)?;
+        let variants = Vec::from_iter(written.iter().map(|variant| variant.to_lowercase()));
+        if variants != written || rustc_hash::FxHashSet::from_iter(&written).len() < written.len() {
+            self.note(ENUM_VARIANTS);
+        }
+        Ok(variants)
+    }
+
+    fn exec_group(&self) -> anyhow::Result<Option<Name>> {
+        let Some(group) = self.given("exec_group") else { return Ok(None) };
+        self.note(EXEC_GROUP);
+        Ok(Some(string(group)?.into()))
     }
 
     fn spec(&self, kind: DepKind) -> anyhow::Result<Interned<DepSpec>> {
@@ -158,54 +192,55 @@ impl<'v> Call<'_, 'v> {
 
     fn ty(&self) -> anyhow::Result<AttrType> {
         let dep = |kind| self.spec(kind).map(AttrType::Dep);
-        let group = || self.given("exec_group").map(|group| string(group).map(Name::new)).transpose();
-        let members = || {
-            self.members.iter().map(|&member| Ok(AttrDef::unpack(member)?.ty.clone())).collect::<anyhow::Result<_>>()
-        };
+        let members = || self.members.iter().map(|&member| self.member(member)).collect::<anyhow::Result<_>>();
         let text = || Arc::new(AttrType::String);
         let dict = |key, value| AttrType::Dict { key, value, sorted: self.flag("sorted") };
-        Ok(match self.name {
-            "any" => AttrType::Any,
-            "arg" => AttrType::Arg,
-            "bool" => AttrType::Bool,
-            "int" => AttrType::Int,
-            "query" => AttrType::Query,
-            "source" => AttrType::source(self.flag("allow_directory")),
-            "enum" => {
-                AttrType::Enum(each(Some(self.needed("variants")?), |variant| string(variant).map(str::to_lowercase))?)
-            }
-            "list" => AttrType::List(self.inner("inner")?),
-            "set" => AttrType::List(self.inner("value_type")?),
-            "option" => AttrType::Option(self.inner("inner")?),
-            "dict" => dict(self.inner("key")?, self.inner("value")?),
-            "one_of" => AttrType::OneOf(members()?),
-            "tuple" => AttrType::Tuple(members()?),
-            "named_set" => {
+        Ok(match self.function {
+            Function::Any => AttrType::Any,
+            Function::Arg => AttrType::Arg,
+            Function::Bool => AttrType::Bool,
+            Function::Int => AttrType::Int,
+            Function::Query => AttrType::Query,
+            Function::String | Function::Regex => AttrType::String,
+            Function::Source => AttrType::source(self.flag("allow_directory")),
+            Function::Enum => AttrType::Enum(self.variants()?),
+            Function::List => AttrType::List(self.inner("inner")?),
+            Function::Set => AttrType::List(self.inner("value_type")?),
+            Function::Option => AttrType::Option(self.inner("inner")?),
+            Function::Dict => dict(self.inner("key")?, self.inner("value")?),
+            Function::OneOf => AttrType::OneOf(members()?),
+            Function::Tuple => AttrType::Tuple(members()?),
+            Function::NamedSet => {
                 let value = self.inner("value_type")?;
                 AttrType::OneOf(vec![dict(text(), value.clone()).into(), AttrType::List(value).into()])
             }
-            "versioned" => {
+            Function::Versioned => {
                 AttrType::List(AttrType::Tuple(vec![dict(text(), text()).into(), self.inner("value_type")?]).into())
             }
-            "dep" | "configuration_label" => dep(DepKind::Target)?,
-            "label" => dep(DepKind::Mention)?,
-            "exec_dep" => dep(DepKind::Exec(group()?))?,
-            "toolchain_dep" => dep(DepKind::Toolchain(group()?))?,
-            "plugin_dep" => dep(DepKind::Plugin(plugin_kind(self.needed("kind")?)?))?,
-            "configured_dep" => AttrType::DepWithPlatform(self.spec(DepKind::Target)?),
-            "split_transition_dep" => {
-                dep(DepKind::Split(transition(self.needed("cfg")?, Arity::Split, self.context)?))?
+            Function::Dep | Function::ConfigurationLabel => dep(DepKind::Target)?,
+            Function::Label => dep(DepKind::Mention)?,
+            Function::ExecDep => dep(DepKind::Exec(self.exec_group()?))?,
+            Function::ToolchainDep => dep(DepKind::Toolchain(self.exec_group()?))?,
+            Function::PluginDep => dep(DepKind::Plugin(plugin_kind(self.needed("kind")?)?))?,
+            Function::ConfiguredDep => AttrType::DepWithPlatform(self.spec(DepKind::Target)?),
+            Function::SplitTransitionDep => {
+                let cfg = self.needed("cfg")?;
+                if cfg.unpack_str().is_some() {
+                    self.note(SPLIT_BY_LABEL);
+                }
+                dep(DepKind::Split(transition(cfg, Arity::Split, self.context)?))?
             }
-            "transition_dep" => match self.given("cfg") {
+            Function::TransitionDep => match self.given("cfg") {
                 Some(cfg) => dep(DepKind::Transition(transition(cfg, Arity::Single, self.context)?))?,
                 None => AttrType::DepWithTransition(self.spec(DepKind::Target)?),
             },
-            _ => AttrType::String,
+            Function::DefaultOnly => bail!("attrs.default_only has the type of the attribute inside it"),
         })
     }
 
     fn define(&self) -> anyhow::Result<AttrDef> {
-        if self.name == "default_only" {
+        self.check_argument_types();
+        if self.function == Function::DefaultOnly {
             let inner = AttrDef::unpack(self.needed("inner")?)?;
             if inner.default.is_none() {
                 bail!("attrs.default_only needs an attribute with a default");
@@ -217,21 +252,41 @@ impl<'v> Call<'_, 'v> {
         if ty.size() > nesting {
             bail!("the attribute's type has more than {nesting} parts; --max-nesting raises the limit");
         }
-        let default = self.get("default").map(|default| {
-            let coerced = Coercer::new(self.context)?.attribute(&ty, default, None);
-            coerced.map(Arc::new).map_err(|error| anyhow!("the default does not fit: {error}"))
-        });
-        let implied = || (self.name == "versioned").then(|| Arc::new(Attr::List([].into())));
-        Ok(AttrDef { default: default.transpose()?.or_else(implied), ty, default_only: false })
+        let default = match self.get("default") {
+            Some(value) => Some(
+                self.coercer
+                    .attribute(&ty, value, None)
+                    .map_err(|error| anyhow!("the default does not fit: {error}"))?,
+            ),
+            None => (self.function == Function::Versioned).then(|| Attr::List([].into())),
+        };
+        if self.function == Function::Option && default.as_ref().is_some_and(|default| !may_be_none(default)) {
+            self.note(OPTION_DEFAULT);
+        }
+        Ok(AttrDef { default: default.map(Arc::new), ty, default_only: false })
+    }
+}
+
+fn may_be_none(value: &Attr) -> bool {
+    fn in_branches(selectable: &Selectable<Attr>) -> bool {
+        match selectable {
+            Selectable::Value(value) => may_be_none(value),
+            Selectable::Select(select) => select.branches().iter().any(|branch| in_branches(&branch.value)),
+            _ => false,
+        }
+    }
+    match value {
+        Attr::Link(Pending::Select(selectable)) => in_branches(selectable),
+        other => *other == Attr::None,
     }
 }
 
 pub(crate) fn functions(builder: &mut GlobalsBuilder) {
     // `attr` is the documents' older spelling.
-    for namespace in ["attrs", "attr"] {
+    for (namespace, form) in [("attrs", None), ("attr", Some(OLD_NAMESPACE))] {
         builder.namespace(namespace, |builder| {
-            for &(name, parameters) in CONSTRUCTORS {
-                builder.set(name, Constructor { name, parameters });
+            for &function in Function::ALL {
+                builder.set(function.signature().name, Constructor { function, form });
             }
         });
     }

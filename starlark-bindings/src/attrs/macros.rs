@@ -1,16 +1,23 @@
 //! String macros such as `$(location :target)`, and queries in attributes.
-//!
-//! A macro is `$(`, an optional `@`, a name, arguments, and `)`. Arguments are separated by white space,
-//! except inside quotes or balanced parentheses. An odd number of backslashes before `$(` makes it text.
 
 use cfgraph_config::{Cell, Package, ProvidersLabel, Scope};
-use cfgraph_graph::{Attr, Dep, DepKind, Part, Pending};
+use cfgraph_graph::{Attr, Dep, DepKind, Part, Pending, Remedy};
 use cfgraph_query::Query;
+
+use super::macro_syntax::{Macro, read_macro, until_macro};
+use crate::strict::Form;
+
+const SHELL_TEXT: Form = Form::Tolerated("`$(...)` that is no macro; write `\\$(` for the shell's own");
+const QUERY_VARIABLE: Form = Form::Tolerated("`$declared_deps` and its like in a query");
+
+/// Macros of the first Buck whose arguments Buck2 does not read.
+const UNIMPLEMENTED: [&str; 4] = ["classpath_abi", "maven_coords", "output", "query_paths"];
 
 /// What the words in a macro mean where it is written.
 pub(crate) trait Resolver {
     fn label(&self, text: &str) -> Result<ProvidersLabel, String>;
     fn source(&self, text: &str) -> Result<Attr, String>;
+    fn note(&self, form: Form);
     fn max_nesting(&self) -> usize;
 }
 
@@ -31,10 +38,19 @@ impl Parts {
 
     fn query(&mut self, query: &str, resolver: &impl Resolver) -> Result<(), String> {
         self.text.push_str(query);
-        let parsed = Query::parse_within(query, resolver.max_nesting()).map_err(|error| error.to_string())?;
-        // `$declared_deps` and its like stand for deps that the target already has.
-        for literal in parsed.literals().into_iter().filter(|literal| !literal.starts_with('$')) {
-            self.push(Part::Hidden(Dep::new(resolver.label(literal)?, DepKind::Target).into()));
+        let parsed = Query::parse_within(query, resolver.max_nesting()).map_err(|error| match error.remedy() {
+            Some(Remedy::RaiseNestingLimit) => {
+                format!("the query nests more than {} deep; --max-nesting raises the limit", resolver.max_nesting())
+            }
+            _ => error.to_string(),
+        })?;
+        for literal in parsed.literals() {
+            // `$declared_deps` and its like stand for deps that the target already has.
+            if literal.starts_with('$') {
+                resolver.note(QUERY_VARIABLE);
+            } else {
+                self.push(Part::Hidden(Dep::new(resolver.label(literal)?, DepKind::Target).into()));
+            }
         }
         Ok(())
     }
@@ -59,100 +75,86 @@ pub(crate) fn parse_arg(text: &str, resolver: &impl Resolver) -> Result<Attr, St
     }
     let mut parts = Parts::default();
     let mut rest = text;
-    while let Some((before, inside)) = rest.split_once("$(") {
-        let escaped = (before.len() - before.trim_end_matches('\\').len()) % 2 == 1;
-        parts.text.extend([&before[..before.len() - usize::from(escaped)], "$("]);
-        rest = inside;
-        if !escaped {
-            let words;
-            (words, rest) = split_words(inside).ok_or("a macro is not closed; write `\\$(` for the shell's own")?;
-            add_macro(&mut parts, &words, resolver)?;
-            parts.text.push(')');
-        }
+    while let Some(inside) = until_macro(rest, &mut parts.text) {
+        let (found, after) = read_macro(inside).ok_or("a macro is not closed; write `\\$(` for the shell's own")?;
+        parts.text.push_str("$(");
+        add_macro(&mut parts, &found, resolver)?;
+        parts.text.push(')');
+        rest = after;
     }
-    parts.text.push_str(rest);
     Ok(parts.finish())
 }
 
-/// The words up to the closing parenthesis, and what follows it.
-fn split_words(text: &str) -> Option<(Vec<&str>, &str)> {
-    let mut words = Vec::new();
-    let mut rest = text.trim_start();
-    loop {
-        if let Some(after) = rest.strip_prefix(')') {
-            return Some((words, after));
-        }
-        let (word, after) = match rest.chars().next()? {
-            quote @ ('"' | '\'') => rest[1..].split_once(quote)?,
-            _ => rest.split_at(bare_word_end(rest)?),
-        };
-        words.push(word);
-        rest = after.trim_start();
-    }
-}
-
-fn bare_word_end(text: &str) -> Option<usize> {
-    let (mut depth, mut quote) = (0_usize, None);
-    text.find(|c: char| {
-        match (quote, c) {
-            (Some(open), _) => quote = (c != open).then_some(open),
-            (None, '"' | '\'') if depth > 0 => quote = Some(c),
-            (None, '(') => depth += 1,
-            (None, ')') if depth > 0 => depth -= 1,
-            (None, _) => return depth == 0 && (c == ')' || c.is_whitespace()),
-        }
-        false
-    })
-}
-
-fn add_macro(parts: &mut Parts, words: &[&str], resolver: &impl Resolver) -> Result<(), String> {
-    let Some((&written, arguments)) = words.split_first() else { return Err("a macro has no name".into()) };
+/// Adds what stands between the parentheses of a macro, as Buck2 prints it.
+fn add_macro(parts: &mut Parts, found: &Macro<'_>, resolver: &impl Resolver) -> Result<(), String> {
+    let written = found.written_name;
     let name = written.strip_prefix('@').unwrap_or(written);
-    parts.text.push_str(written);
-    let mut dep = |label: &str, kind| {
+    if name.is_empty() {
+        return Err("a macro has no name".into());
+    }
+    if found.is_padded || !name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_' || c == '-') {
+        resolver.note(SHELL_TEXT);
+    }
+    parts.text.push_str(&written[..written.len() - name.len()]);
+    let mut dep = |shown: &str, label: &str, kind| {
         let explain = |problem| format!("in `$({written} ...)`: {problem}\nwrite `\\$(` for the shell's own");
-        parts.text.push(' ');
+        parts.text.extend([shown, " "]);
         resolver.label(label).map(|label| parts.push(Part::Shown(Dep::new(label, kind).into()))).map_err(explain)
     };
-    match (name, arguments) {
-        ("location" | "exe_target", [label]) => dep(label, DepKind::Target),
-        ("exe" | "location_exec", [label]) => dep(label, DepKind::Exec(None)),
+    let arguments: Vec<&str> = found.arguments.iter().map(AsRef::as_ref).collect();
+    match (name, &arguments[..]) {
+        ("location" | "location-platform", [label]) => dep("location", label, DepKind::Target),
+        ("exe_target", [label]) => dep(name, label, DepKind::Target),
+        ("exe" | "location_exec", [label]) => dep(name, label, DepKind::Exec(None)),
+        ("location_toolchain", [label]) => dep(name, label, DepKind::Toolchain(None)),
         ("source", [path]) => {
-            parts.text.extend([" ", path]);
+            parts.text.extend(["src ", path]);
             resolver.source(path).map(|source| parts.push(Part::Hidden(source)))
         }
-        ("query_targets" | "query_outputs" | "query_targets_and_outputs", [separator @ .., query])
-            if separator.len() < 2 =>
-        {
-            // Buck2 prints two spaces here.
-            parts.text.extend([" ", separator.first().unwrap_or(&""), " "]);
+        ("query_targets_and_outputs", [separator, query]) => {
+            parts.text.extend([name, " '", separator, "'  "]);
+            parts.query(query, resolver)
+        }
+        ("query_targets" | "query_outputs" | "query_targets_and_outputs", [query] | [_, query]) => {
+            parts.text.extend([name, "  "]);
             parts.query(query, resolver)
         }
         (
-            "location"
-            | "exe_target"
+            "exe_target"
             | "exe"
             | "location_exec"
+            | "location_toolchain"
             | "source"
             | "query_targets"
             | "query_outputs"
             | "query_targets_and_outputs",
             _,
         ) => Err(format!("`$({written} ...)` has the wrong number of arguments")),
-        (_, []) => Ok(()),
-        // Any other name is a placeholder that the target provides.
-        (_, [label, extra @ ..]) if extra.len() < 2 && label.contains(':') => {
-            dep(label, DepKind::Target)?;
-            parts.text.extend(extra.iter().flat_map(|argument| [" ", argument]));
+        (_, []) => {
+            parts.text.push_str(name);
             Ok(())
         }
-        // Buck2 takes these when loading, and fails only if it builds the target.
+        // Any other name is a placeholder that the target provides.
+        (_, [label] | [label, _]) if !UNIMPLEMENTED.contains(&name) => {
+            if !label.contains(':') && resolver.label(label).is_err() {
+                resolver.note(SHELL_TEXT);
+                add_unknown(parts, name, &arguments);
+                return Ok(());
+            }
+            dep(name, label, DepKind::Target)?;
+            parts.text.extend(arguments[1..].iter().flat_map(|argument| [" ", argument]));
+            Ok(())
+        }
         _ => {
-            parts.text.truncate(parts.text.len() - name.len());
-            parts.text.extend(["<unknown>(", name, ") ", &arguments.join(" ")]);
+            add_unknown(parts, name, &arguments);
             Ok(())
         }
     }
+}
+
+/// Buck2 takes such a macro when loading, and fails only if it builds the target.
+fn add_unknown(parts: &mut Parts, name: &str, arguments: &[&str]) {
+    parts.text.extend(["<unknown>(", name, ") ", &arguments.join(" ")]);
 }
 
 struct AnyCell;
@@ -165,6 +167,8 @@ impl Resolver for AnyCell {
     fn source(&self, text: &str) -> Result<Attr, String> {
         Ok(text.into())
     }
+
+    fn note(&self, _form: Form) {}
 
     fn max_nesting(&self) -> usize {
         Query::MAX_NESTING
@@ -187,6 +191,7 @@ mod tests {
             (r"\$(dirname x) \\$(location ':t[s]')", r"$(dirname x) \\$(location root//:t[s])"),
             ("$(@query_targets deps(set(:a ':b')))", "$(@query_targets  deps(set(:a ':b')))"),
             ("$(cat a b c) $(dirname $OUT)", "$(<unknown>(cat) a b c) $(<unknown>(dirname) $OUT)"),
+            (r"$$(date) \$(a (b) $(exe :t)) $(exe :t)", "$$(date) $(a (b) $(exe :t)) $(exe root//:t)"),
             ("$(cxx) $(classpath :a 1)", "$(cxx) $(classpath root//:a 1)"),
         ] {
             assert_eq!(check_macros(text).as_deref(), Ok(expected));

@@ -3,7 +3,11 @@
 mod coerce;
 #[allow(unsafe_code, reason = "the derives of `starlark` implement unsafe traits")]
 pub mod declare;
+mod display;
+mod function;
+mod macro_syntax;
 pub mod macros;
+mod selects;
 mod types;
 pub mod visibility;
 

@@ -53,7 +53,7 @@ impl AttrType {
         Self::Source { allow_directory, spec: Interned::new(spec) }
     }
 
-    fn members(&self) -> impl Iterator<Item = &Self> {
+    pub(super) fn members(&self) -> impl Iterator<Item = &Self> {
         let (first, rest): (&[Arc<Self>], Option<&Arc<Self>>) = match self {
             Self::List(inner) | Self::Option(inner) => (&[], Some(inner)),
             Self::Dict { key, value, .. } => (std::slice::from_ref(key), Some(value)),
@@ -61,6 +61,15 @@ impl AttrType {
             _ => (&[], None),
         };
         first.iter().chain(rest).map(|member| &**member)
+    }
+
+    /// Whether Buck2 takes a sum of selects for it.
+    pub(super) fn can_be_added(&self) -> bool {
+        match self {
+            Self::Any | Self::Arg | Self::String | Self::List(_) | Self::Dict { .. } => true,
+            Self::Option(_) | Self::OneOf(_) => self.members().any(Self::can_be_added),
+            _ => false,
+        }
     }
 
     /// How many types it is made of, itself included.

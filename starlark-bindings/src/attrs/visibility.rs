@@ -3,20 +3,26 @@
 use cfgraph_graph::Visibility;
 use starlark::values::Value;
 
-use crate::eval::Context;
+use crate::eval::labels::LabelReader;
+use crate::strict::Form;
 use crate::values::{each, string};
 
+const JUNK_BESIDE_PUBLIC: Form = Form::Tolerated("an invalid pattern in a visibility list, even beside PUBLIC");
+
 /// A list of patterns or `PUBLIC`.
-pub(crate) fn visibility(context: &Context, list: Value<'_>) -> anyhow::Result<Visibility> {
+pub(crate) fn visibility(labels: &LabelReader<'_>, list: Value<'_>) -> anyhow::Result<Visibility> {
     let entries = each(Some(list), string)?;
-    if entries.contains(&"PUBLIC") {
-        return Ok(Visibility::Public);
+    let patterns = entries.iter().filter(|&&entry| entry != "PUBLIC").map(|entry| labels.pattern(entry));
+    if !entries.contains(&"PUBLIC") {
+        return Ok(Visibility::Only(patterns.collect::<Result<_, _>>()?));
     }
-    let scope = context.scope()?;
-    Ok(Visibility::Only(entries.into_iter().map(|entry| scope.pattern(entry)).collect::<Result<_, _>>()?))
+    if patterns.collect::<Result<Vec<_>, _>>().is_err() {
+        labels.note(JUNK_BESIDE_PUBLIC);
+    }
+    Ok(Visibility::Public)
 }
 
 /// An empty `within_view` restricts nothing.
-pub(crate) fn within_view(context: &Context, list: Value<'_>) -> anyhow::Result<Visibility> {
-    visibility(context, list).map(|view| if view == Visibility::Only([].into()) { Visibility::Public } else { view })
+pub(crate) fn within_view(labels: &LabelReader<'_>, list: Value<'_>) -> anyhow::Result<Visibility> {
+    visibility(labels, list).map(|view| if view == Visibility::Only([].into()) { Visibility::Public } else { view })
 }

@@ -93,7 +93,7 @@ pub(crate) fn configuration_name(
     Ok(if name.is_empty() { cfgraph_modifier::default_name(constraints) } else { name })
 }
 
-pub(crate) fn from_json(text: Option<Name>, heap: Heap<'_>) -> anyhow::Result<Value<'_>> {
+fn from_json(text: Option<Name>, heap: Heap<'_>) -> anyhow::Result<Value<'_>> {
     Ok(heap.alloc(serde_json::from_str::<serde_json::Value>(text.as_deref().unwrap_or("null"))?))
 }
 

@@ -1,49 +1,38 @@
-//! The project root and its cells: where each lies, what it calls the others, and its buckconfig.
+//! The project root and its cells. Each cell is opened, and if external fetched, when first needed.
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
-use cfgraph_config::{Cell, CellAliases, Package, Suggestion};
-use cfgraph_graph::Error;
-use globset::{GlobBuilder, GlobSet};
+use cfgraph_config::{Cell, CellAliases, Package};
+use cfgraph_graph::{Error, InputKind};
 
-use super::buckconfig::{Buckconfig, Builder, ConfigValue};
+use super::buckconfig::Buckconfig;
+use super::buckconfig::builder::{Builder, Built, Includes};
 use super::external;
+use super::layout::{Declarations, Declared, IMPLIED_PRELUDE, Layout, Origin, named};
 use super::open_cell::OpenCell;
-use super::paths::{below, normalize};
+use super::settings::{self, Ignores, ProjectSettings};
 use crate::files::Files;
 use crate::options::{ConfigArg, Options};
+use crate::strict::Strictness;
 
-/// Where the built-in prelude lies in a project that declares none. No real folder has this name on every system.
-const IMPLIED_PRELUDE: &str = "<prelude>";
-
-enum Origin {
-    Local,
-    Supplied(PathBuf),
-    Bundled,
-    Git(ConfigValue),
-    Builtin,
-}
-
-struct Declared {
-    cell: Cell,
-    /// From the project root.
-    path: String,
-    origin: Origin,
-    opened: OnceLock<Result<OpenCell, Error>>,
-}
-
-/// The cells of a project. Each is opened, and if external fetched, when first needed.
 pub(crate) struct Cells {
     pub files: Arc<dyn Files>,
     pub root: PathBuf,
     pub root_cell: Cell,
     pub prelude: Cell,
     pub options: Options,
+    pub strictness: Arc<Strictness>,
+    pub settings: ProjectSettings,
     /// Where the user stands.
     pub cwd: PathBuf,
-    declared: Vec<Declared>,
-    aliases: CellAliases,
+    /// The cell there, which is what `//` means on the command line, and its names for the others.
+    cwd_cell: Cell,
+    cwd_aliases: CellAliases,
+    layout: Layout,
+    /// In the order of the layout's cells.
+    opened: Vec<OnceLock<Result<OpenCell, Error>>>,
+    /// With its includes, but without the arguments that name a cell.
     root_config: Buckconfig,
     /// Set if a bundled prelude was asked for and the built-in one stands in, with any reason.
     pub prelude_fallback: OnceLock<Option<String>>,
@@ -63,152 +52,131 @@ fn find_root<'a>(files: &dyn Files, start: &'a Path) -> Option<&'a Path> {
     root
 }
 
-fn add_aliases(aliases: &mut CellAliases, config: &Buckconfig, strict: bool) -> Result<(), Error> {
-    let before = aliases.clone();
-    for (alias, entry) in config.section("repository_aliases").chain(config.section("cell_aliases")) {
-        match before.get(&entry.value) {
-            Some(cell) => aliases.insert(alias, cell),
-            None if strict => {
-                return Err(entry.error(format!("the alias `{alias}` names `{}`, which is no cell", entry.value)));
-            }
-            // Buck2's prelude has aliases for cells that only some projects declare.
-            None => {}
-        }
+/// The folder `start` without links, and the root of the project that holds it.
+fn enter(files: &dyn Files, start: &Path) -> Result<(PathBuf, PathBuf), Error> {
+    let cannot_enter = |error| Error::usage(format!("cannot enter {}: {error}", start.display()));
+    let logical = std::path::absolute(start).map_err(cannot_enter)?;
+    let physical = files.canonicalize(&logical).map_err(cannot_enter)?;
+    // Through a link that leads out of the project, the path as the user gave it still finds the root.
+    let candidates = [Some(&physical), logical.iter().all(|part| part != "..").then_some(&logical)];
+    let found = candidates.into_iter().flatten().find_map(|cwd| Some((cwd.clone(), find_root(files, cwd)?.to_owned())));
+    found.ok_or_else(|| {
+        let cwd = physical.display();
+        Error::input(format!("there is no .buckconfig in {cwd} or above it, so it is not in a Buck2 project"))
+            .of_kind(InputKind::Cell)
+    })
+}
+
+/// Adds the system's and the user's buckconfig, then that of the cell in `folder`.
+fn add_files(builder: &mut Builder<'_>, folder: Option<&Path>) -> Result<(), Error> {
+    let system = Path::new(if cfg!(windows) { "C:\\ProgramData" } else { "/etc" });
+    builder.folder(&system.join("buckconfig.d"))?;
+    builder.file(&system.join("buckconfig"))?;
+    if let Some(home) = std::env::home_dir() {
+        builder.folder(&home.join(".buckconfig.d"))?;
+        builder.file(&home.join(".buckconfig.local"))?;
+    }
+    if let Some(folder) = folder {
+        builder.folder(&folder.join(".buckconfig.d"))?;
+        builder.file(&folder.join(".buckconfig"))?;
+        builder.file(&folder.join(".buckconfig.local"))?;
     }
     Ok(())
 }
 
+/// The cell and the rest of `cell//section.key=value`.
+fn split_assignment(text: &str) -> Option<(&str, &str)> {
+    text.split_once("//").filter(|(name, _)| !name.contains('='))
+}
+
+/// The cell and the rest of `cell//path`.
+fn split_path(text: &str) -> Option<(&str, &str)> {
+    text.split_once("//").filter(|(name, _)| !name.contains('/'))
+}
+
+/// The root cell's buckconfig before the cells are known, so without the arguments that name one.
+fn early_config(mut builder: Builder<'_>, root: &Path, cwd: &Path, options: &Options) -> Result<Buckconfig, Error> {
+    add_files(&mut builder, Some(root))?;
+    builder.includes = Includes::Follow;
+    for argument in &options.config {
+        match argument {
+            ConfigArg::Value(text) if split_assignment(text).is_none() => builder.assignment(text)?,
+            ConfigArg::File(text) if split_path(text).is_none() => _ = builder.file(&cwd.join(text))?,
+            _ => {}
+        }
+    }
+    Ok(builder.finish()?.config)
+}
+
 impl Cells {
     pub fn find(files: Arc<dyn Files>, start: &Path, options: Options) -> Result<Self, Error> {
-        let cwd = std::path::absolute(start)
-            .and_then(|start| files.canonicalize(&start))
-            .map_err(|error| Error::usage(format!("cannot enter {}: {error}", start.display())))?;
-        // Through a link that leads out of the project, the path as the user gave it still finds the root.
-        let logical = std::path::absolute(start).ok().filter(|path| path.iter().all(|part| part != ".."));
-        let logical = logical.filter(|path| find_root(&*files, &cwd).is_none() && find_root(&*files, path).is_some());
-        let cwd = logical.unwrap_or(cwd);
-        let root = find_root(&*files, &cwd).ok_or_else(|| {
-            Error::input(format!(
-                "there is no .buckconfig in {} or above it, so it is not in a Buck2 project",
-                cwd.display()
-            ))
-        })?;
-        let (root_cell, prelude) = (Cell::new("root"), Cell::new("prelude"));
+        let (cwd, root) = enter(&*files, start)?;
+        let builder = |includes| Builder::new(&*files, &root, options.limits, includes);
+        let root_config = early_config(builder(Includes::Follow), &root, &cwd, &options)?;
+        let seen = early_config(builder(Includes::Skip), &root, &cwd, &options)?;
+        let strictness = Strictness::new(options.is_strict() || settings::flag(&root_config, "cfgraph", "strict")?);
+        let declarations = Declarations { seen: &seen, whole: &root_config, supplied: &options.cells };
+        let mut layout = Layout::read(&declarations, &*files, &root, &strictness)?;
+        for (name, folder) in &options.cells {
+            layout.set_origin(name, Origin::Supplied(cwd.join(folder))).map_err(Error::usage)?;
+        }
         let mut cells = Self {
+            root_cell: layout.root_cell,
+            prelude: layout.prelude,
+            strictness: Arc::new(strictness),
+            settings: ProjectSettings::default(),
+            cwd_cell: layout.root_cell,
+            cwd_aliases: layout.aliases.clone(),
+            opened: layout.declared.iter().map(|_| OnceLock::new()).collect(),
+            prelude_fallback: OnceLock::new(),
             files,
-            root: root.to_owned(),
-            root_cell,
-            prelude,
+            root,
             options,
             cwd,
-            declared: Vec::new(),
-            aliases: CellAliases::default(),
-            root_config: Buckconfig::default(),
-            prelude_fallback: OnceLock::new(),
+            layout,
+            root_config,
         };
-        cells.root_config = cells.read_config(Some(&cells.root), None)?;
-        cells.declare_all()?;
+        cells.enter_cwd_cell()?;
+        let root_cell = cells.open(cells.root_cell)?;
+        cells.settings =
+            ProjectSettings::read(&root_cell.config, Package::new(cells.root_cell, ""), &root_cell.aliases)?;
         Ok(cells)
     }
 
-    fn declare(&mut self, name: &str, path: String, origin: Origin) -> Cell {
-        let known = self.declared.iter().find(|known| known.path == path).map(|known| known.cell);
-        let cell = known.unwrap_or_else(|| {
-            self.declared.push(Declared { cell: Cell::new(name), path, origin, opened: OnceLock::new() });
-            Cell::new(name)
-        });
-        self.aliases.insert(name, cell);
-        cell
-    }
-
-    fn declare_all(&mut self) -> Result<(), Error> {
-        let config = self.root_config.clone();
-        let mut entries: Vec<_> = config.section("cells").chain(config.section("repositories")).collect();
-        // Of two names for one folder, the first is the cell's own.
-        entries.sort_by_key(|(_, entry)| entry.location.map(|location| location.line));
-        for (name, entry) in entries {
-            let outside =
-                || entry.error(format!("the cell `{name}` lies outside the project; supply it with --cell {name}=DIR"));
-            let supplied = self.options.cells.iter().any(|(supplied, _)| supplied == name);
-            let path = normalize(&entry.value).or_else(|| supplied.then(|| format!("<{name}>"))).ok_or_else(outside)?;
-            self.declare(name, path, Origin::Local);
-        }
-        let at_root = self.declared.iter().find(|known| known.path.is_empty()).map(|known| known.cell);
-        self.root_cell = match (at_root, self.aliases.get("root")) {
-            (Some(cell), _) => cell,
-            (None, None) => self.declare("root", String::new(), Origin::Local),
-            (None, Some(_)) => return Err(Error::input("no cell of [cells] in .buckconfig is the project root, `.`")),
-        };
-        let aliased = config.get("cell_aliases", "prelude").and_then(|entry| self.aliases.get(&entry.value));
-        self.prelude = match self.aliases.get("prelude").or(aliased) {
-            Some(cell) => cell,
-            None => self.declare("prelude", IMPLIED_PRELUDE.into(), Origin::Builtin),
-        };
-        add_aliases(&mut self.aliases, &config, true)?;
-        for (name, entry) in config.section("external_cells") {
-            let origin = match entry.value.as_str() {
-                "disabled" => continue,
-                "git" => Origin::Git(entry.clone()),
-                "bundled" if self.aliases.get(name) == Some(self.prelude) => Origin::Bundled,
-                _ => {
-                    return Err(
-                        entry.error("an external cell is `git`, `disabled` or, for the prelude alone, `bundled`")
-                    );
-                }
-            };
-            self.set_origin(name, origin).map_err(|problem| entry.error(problem))?;
-        }
-        for (name, folder) in self.options.cells.clone() {
-            self.set_origin(&name, Origin::Supplied(self.cwd.join(folder))).map_err(Error::usage)?;
+    /// Learns what cell names on the command line mean. No argument can have a say in that.
+    fn enter_cwd_cell(&mut self) -> Result<(), Error> {
+        (self.cwd_cell, _) = self.locate(&self.project_path(&self.cwd).unwrap_or_default());
+        if self.cwd_cell != self.root_cell {
+            let mut builder = self.builder();
+            add_files(&mut builder, Some(&self.root.join(self.path(Package::new(self.cwd_cell, "")))))?;
+            (self.cwd_aliases, _) = self.layout.aliases_for(&builder.finish()?.config);
         }
         Ok(())
     }
 
-    fn set_origin(&mut self, name: &str, origin: Origin) -> Result<(), String> {
-        let cell = self.named(name)?;
-        if let Some(declared) = self.declared.iter_mut().find(|known| known.cell == cell) {
-            declared.origin = origin;
-        }
-        Ok(())
+    fn builder(&self) -> Builder<'_> {
+        Builder::new(&*self.files, &self.root, self.options.limits, Includes::Follow)
     }
 
-    /// The cell that the root cell calls `name`.
-    pub fn named(&self, name: &str) -> Result<Cell, String> {
-        let suggest = || Suggestion::among(name, self.aliases.sorted().into_iter().map(|(alias, _)| alias));
-        if name.is_empty() {
-            return Ok(self.root_cell);
-        }
-        self.aliases.get(name).ok_or_else(|| format!("there is no cell `{name}`{}", suggest()))
+    /// The cell that the command line calls `name`.
+    fn named(&self, name: &str) -> Result<Cell, Error> {
+        if name.is_empty() { Ok(self.cwd_cell) } else { named(&self.cwd_aliases, name).map_err(Error::usage) }
     }
 
-    /// Reads the files of the cell in `folder`. Before the cells are known, `cell` is `None` and arguments that name one wait.
-    fn read_config(&self, folder: Option<&Path>, cell: Option<Cell>) -> Result<Buckconfig, Error> {
-        let mut builder = Builder::new(&*self.files, &self.root, self.options.limits);
-        let system = if cfg!(windows) { "C:\\ProgramData" } else { "/etc" };
-        builder.folder(&Path::new(system).join("buckconfig.d"))?;
-        builder.file(&Path::new(system).join("buckconfig"))?;
-        if let Some(home) = std::env::home_dir() {
-            builder.folder(&home.join(".buckconfig.d"))?;
-            builder.file(&home.join(".buckconfig.local"))?;
-        }
-        if let Some(folder) = folder {
-            builder.folder(&folder.join(".buckconfig.d"))?;
-            builder.file(&folder.join(".buckconfig"))?;
-            builder.file(&folder.join(".buckconfig.local"))?;
-        }
+    /// The buckconfig of `cell`, which lies in `folder`.
+    fn read_config(&self, folder: Option<&Path>, cell: Cell) -> Result<Built, Error> {
+        let mut builder = self.builder();
+        add_files(&mut builder, folder)?;
         for argument in &self.options.config {
             match argument {
-                ConfigArg::Value(text) => match text.split_once("//").filter(|(name, _)| !name.contains('=')) {
+                ConfigArg::Value(text) => match split_assignment(text) {
                     None => builder.assignment(text)?,
-                    Some((name, text)) if cell.is_some() && Some(self.named(name).map_err(Error::usage)?) == cell => {
-                        builder.assignment(text)?;
-                    }
+                    Some((name, text)) if self.named(name)? == cell => builder.assignment(text)?,
                     Some(_) => {}
                 },
-                ConfigArg::File(text) if cell.is_none() && text.contains("//") => {}
                 ConfigArg::File(text) => {
                     if !builder.file(&self.argument_path(text)?)? {
-                        return Err(Error::usage(format!("the config file {text} does not exist")));
+                        builder.warn(format!("the config file {text} does not exist, so it is skipped, as in Buck2"));
                     }
                 }
             }
@@ -218,10 +186,8 @@ impl Cells {
 
     /// Where a path from the command line leads. It may be `cell//path`.
     pub fn argument_path(&self, text: &str) -> Result<PathBuf, Error> {
-        match text.split_once("//").filter(|(name, _)| !name.contains('/')) {
-            Some((name, path)) => {
-                Ok(self.root.join(self.path(Package::new(self.named(name).map_err(Error::usage)?, path))))
-            }
+        match split_path(text) {
+            Some((name, path)) => Ok(self.root.join(self.path(Package::new(self.named(name)?, path)))),
             None => Ok(self.cwd.join(text)),
         }
     }
@@ -233,22 +199,40 @@ impl Cells {
 
     /// The cells that the project declares, with their paths.
     pub fn all(&self) -> impl Iterator<Item = (Cell, &str)> {
-        self.declared
-            .iter()
-            .filter(|known| known.path != IMPLIED_PRELUDE)
-            .map(|known| (known.cell, known.path.as_str()))
+        let declared = self.layout.declared.iter().filter(|known| known.owns_folder && known.path != IMPLIED_PRELUDE);
+        declared.map(|known| (known.cell, known.path.as_str()))
+    }
+
+    /// Whether the project names a prelude. If not, the built-in one stands in.
+    pub fn declares_prelude(&self) -> bool {
+        self.layout.find(self.prelude).is_some_and(|known| known.path != IMPLIED_PRELUDE)
+    }
+
+    /// Whether `cell` is the prelude, or comes from outside the repository.
+    pub fn is_external(&self, cell: Cell) -> bool {
+        cell == self.prelude && cell != self.root_cell
+            || self.layout.find(cell).is_some_and(|known| !matches!(known.origin, Origin::Local))
     }
 
     /// The path of a folder from the project root.
     pub fn path(&self, package: Package) -> String {
-        let cell = self.declared.iter().find(|known| known.cell == package.cell()).map_or("", |known| &known.path);
+        let cell = self.layout.find(package.cell()).map_or("", |known| &known.path);
         Package::new(self.root_cell, cell).join(package.path())
     }
 
     /// The innermost cell that holds `path`, which is from the project root, and the path within it.
     pub fn locate<'a>(&self, path: &'a str) -> (Cell, &'a str) {
-        let holders = self.declared.iter().filter_map(|known| Some((known.cell, below(&known.path, path)?)));
-        holders.min_by_key(|(_, rest)| rest.len()).unwrap_or((self.root_cell, path))
+        self.layout.locate(path)
+    }
+
+    /// `folder` by the name of the innermost cell that holds it.
+    pub fn innermost(&self, folder: Package) -> Package {
+        if self.layout.find(folder.cell()).is_some_and(|known| !known.owns_folder) {
+            return folder;
+        }
+        let path = self.path(folder);
+        let (cell, within) = self.locate(&path);
+        Package::new(cell, within)
     }
 
     /// The folder above, which may be in another cell.
@@ -262,9 +246,16 @@ impl Cells {
     }
 
     pub fn open(&self, cell: Cell) -> Result<&OpenCell, Error> {
-        let declared = self.declared.iter().find(|known| known.cell == cell);
-        let declared = declared.ok_or_else(|| Error::input(format!("there is no cell `{cell}`")))?;
-        declared.opened.get_or_init(|| self.open_declared(declared)).as_ref().map_err(Clone::clone)
+        let position = self.layout.declared.iter().position(|known| known.cell == cell);
+        let position =
+            position.ok_or_else(|| Error::input(format!("there is no cell `{cell}`")).of_kind(InputKind::Cell))?;
+        let opened = self.opened[position].get_or_init(|| self.open_declared(&self.layout.declared[position]));
+        opened.as_ref().map_err(Clone::clone)
+    }
+
+    /// The cells that have been opened so far.
+    pub fn opened(&self) -> impl Iterator<Item = &OpenCell> {
+        self.opened.iter().filter_map(|cell| cell.get()?.as_ref().ok())
     }
 
     fn folder(&self, declared: &Declared) -> Result<Option<PathBuf>, Error> {
@@ -292,12 +283,10 @@ impl Cells {
                 fetched.map(Some).map_err(|problem| entry.error(explain(problem)))
             }
             Origin::Bundled => {
-                let from_environment =
-                    || std::env::var_os("CFGRAPH_PRELUDE").filter(|value| !value.is_empty()).map(PathBuf::from);
-                if let Some(folder) = self.options.prelude.clone().or_else(from_environment) {
+                if let Some(folder) = self.options.prelude_folder() {
                     return existing(self.cwd.join(folder));
                 }
-                let copied = external::buck2_prelude(&self.root);
+                let copied = external::buck2_prelude(&self.root, self.options.buck2.as_deref());
                 if !matches!(copied, Ok(Some(_))) {
                     self.prelude_fallback.get_or_init(|| copied.clone().err());
                 }
@@ -307,37 +296,39 @@ impl Cells {
     }
 
     fn open_declared(&self, declared: &Declared) -> Result<OpenCell, Error> {
+        self.strictness.admit_all(declared.departure)?;
         let folder = self.folder(declared)?;
-        let config = self.read_config(folder.as_deref(), Some(declared.cell))?;
-        let mut aliases = self.aliases.clone();
-        add_aliases(&mut aliases, &config, false)?;
-        let with_v2 = |name: &str| [format!("{name}.v2"), name.to_owned()];
-        let build_files = match (config.get("buildfile", "name_v2"), config.get("buildfile", "name")) {
-            _ if folder.is_none() => vec!["BUCK".into()],
-            (Some(names), _) => names.items().map(str::to_owned).collect(),
-            (None, Some(names)) => names.items().flat_map(with_v2).collect(),
-            (None, None) => with_v2("BUCK").into(),
-        };
-        let nested =
-            self.declared.iter().filter_map(|other| below(&declared.path, &other.path)).filter(|rest| !rest.is_empty());
+        let Built { config, departures, warnings } = self.read_config(folder.as_deref(), declared.cell)?;
+        let (aliases, alias_departures) = self.layout.aliases_for(&config);
+        self.strictness.admit_all(departures.into_iter().chain(alias_departures))?;
+        for warning in warnings {
+            self.strictness.warn(warning, None);
+        }
         let output = declared.path.is_empty().then_some("buck-out");
+        let is_root = declared.cell == self.root_cell;
         Ok(OpenCell {
             cell: declared.cell,
             path: declared.path.clone(),
             files: self.files.clone(),
+            strictness: self.strictness.clone(),
+            build_files: match folder {
+                Some(_) => settings::build_file_names(&config, &self.strictness)?,
+                None => vec!["BUCK".into()],
+            },
+            // The settings come from the root cell, so they are not there yet when that is opened.
+            infer_names: if is_root {
+                settings::flag(&config, "buck2", "infer_target_names")?
+            } else {
+                self.settings.infer_target_names
+            },
+            ignores: Ignores::read(
+                &config,
+                self.layout.nested_in(declared).chain(output).map(str::to_owned).collect(),
+            )?,
+            boundary_exceptions: settings::package_boundary_exceptions(&config),
             folder,
             aliases,
-            build_files,
-            infer_names: self.root_config.get("buck2", "infer_target_names").is_some_and(|entry| entry.value == "true"),
-            ignored: config.get("project", "ignore").map_or(Ok(GlobSet::empty()), ignore_set)?,
-            excluded: nested.chain(output).map(str::to_owned).collect(),
             config,
         })
     }
-}
-
-fn ignore_set(entry: &ConfigValue) -> Result<GlobSet, Error> {
-    let globs = entry.items().map(|item| GlobBuilder::new(item.trim_end_matches('/')).literal_separator(true).build());
-    let set = globs.collect::<Result<Vec<_>, _>>().and_then(GlobSet::new);
-    set.map_err(|error| entry.error(format!("project.ignore: {error}")))
 }

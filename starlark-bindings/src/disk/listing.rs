@@ -4,14 +4,26 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use cfgraph_config::{Package, Suggestion};
-use cfgraph_graph::{Cause, Error};
-use glob::{MatchOptions, Pattern};
+use cfgraph_graph::{Cause, Error, InputKind};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
+use super::glob::Glob;
 use super::open_cell::OpenCell;
 use super::paths::join;
 use crate::files::FolderEntry;
+use crate::strict::Form;
+
+const COVERS_PACKAGE: Form = Form::Tolerated("a source that is another package, or a folder that holds one");
+const BACKSLASH: Form = Form::Tolerated("a source with a backslash in its name");
+
+/// From this many files on, Buck2 narrows a glob by its plain start, which then has to match in case.
+const MANY_FILES: usize = 100;
+
+/// Buck2 does not see a name with a backslash.
+fn is_nameable(entry: &FolderEntry) -> bool {
+    !entry.name.contains('\\')
+}
 
 /// The packages at or below `top`, sorted.
 pub(crate) fn packages(cell: &OpenCell, top: Package) -> Result<Vec<Package>, Error> {
@@ -31,7 +43,13 @@ pub(crate) fn packages(cell: &OpenCell, top: Package) -> Result<Vec<Package>, Er
                 detail: "the folder does not exist".into(),
             };
             let entries = entries.ok_or_else(missing)?;
-            level.extend(entries.iter().filter(|entry| entry.is_folder()).map(|entry| join(&folder, &entry.name)));
+            cell.admit_entries(&folder, &entries)?;
+            level.extend(
+                entries
+                    .iter()
+                    .filter(|entry| entry.is_folder() && is_nameable(entry))
+                    .map(|entry| join(&folder, &entry.name)),
+            );
             if cell.has_build_file(&entries) {
                 found.push(folder);
             }
@@ -60,9 +78,12 @@ pub(crate) enum Item {
     Subpackage,
 }
 
-/// As in Buck2, a wildcard skips hidden files and ignores case.
-const GLOB: MatchOptions =
-    MatchOptions { case_sensitive: false, require_literal_separator: true, require_literal_leading_dot: true };
+/// What a path in a source attribute names.
+pub(crate) struct Source {
+    pub is_folder: bool,
+    /// Set if Buck2 would refuse it.
+    pub form: Option<Form>,
+}
 
 impl Listing {
     pub fn new(package: Package) -> Self {
@@ -79,33 +100,50 @@ impl Listing {
         Ok(folder)
     }
 
-    /// Whether `path`, which is normalised, is a folder; an error if the package does not own it.
-    pub fn is_folder(&self, cell: &OpenCell, path: &str) -> Result<bool, Error> {
+    /// What `path`, which is normalised, is; an error if the package may not name it.
+    pub fn source(&self, cell: &OpenCell, path: &str) -> Result<Source, Error> {
+        let found = self.owned_source(cell, path);
+        if cell.has_boundary_exception(self.package) && !path.contains('\\') {
+            return Ok(Source { is_folder: found.is_ok_and(|source| source.is_folder), form: None });
+        }
+        found
+    }
+
+    fn owned_source(&self, cell: &OpenCell, path: &str) -> Result<Source, Error> {
+        let mut source = Source { is_folder: true, form: path.contains('\\').then_some(BACKSLASH) };
         let mut start = 0;
         for name in path.split('/').filter(|name| !name.is_empty()) {
             let above = path[..start].trim_end_matches('/');
             let folder = self.folder(cell, above)?;
             if folder.is_other_package {
                 let owner = Package::new(cell.cell, &self.package.join(above));
-                return Err(Error::input(format!("the source `{path}` belongs to the package {owner}")));
+                return Err(Error::input(format!("the source `{path}` belongs to the package {owner}"))
+                    .of_kind(InputKind::File));
+            }
+            let Ok(at) = folder.entries.binary_search_by(|known| known.name.as_str().cmp(name)) else {
+                return Err(self.missing_source(path, name, &folder));
+            };
+            source.is_folder = folder.entries[at].is_folder();
+            // A link may lead to a folder, so Buck2 takes any path below a file without looking.
+            if !source.is_folder {
+                break;
             }
             start += name.len() + 1;
-            match folder.entries.binary_search_by(|known| known.name.as_str().cmp(name)) {
-                // To Buck2 a folder that is another package is one opaque entry.
-                Ok(at) if start > path.len() => {
-                    return Ok(folder.entries[at].is_folder() && !self.folder(cell, path)?.is_other_package);
-                }
-                Ok(_) => {}
-                Err(_) => {
-                    let suggestion = Suggestion::among(name, folder.entries.iter().map(|known| known.name.as_str()));
-                    return Err(Error::input(format!(
-                        "the package {} has no source `{path}`{suggestion}",
-                        self.package
-                    )));
-                }
-            }
         }
-        Ok(true)
+        if source.is_folder && !self.below(cell, path, Item::Subpackage)?.is_empty() {
+            // A folder that is another package is one opaque entry.
+            source = Source { is_folder: !self.folder(cell, path)?.is_other_package, form: Some(COVERS_PACKAGE) };
+        }
+        Ok(source)
+    }
+
+    fn missing_source(&self, path: &str, name: &str, folder: &Folder) -> Error {
+        let advice = if path.contains('\\') {
+            "; separate folders with `/`, not with a backslash".to_owned()
+        } else {
+            Suggestion::among(name, folder.entries.iter().map(|known| known.name.as_str())).to_string()
+        };
+        Error::input(format!("the package {} has no source `{path}`{advice}", self.package)).of_kind(InputKind::File)
     }
 
     /// Visits the files and the nearest other packages below `top`, in the folders that `enter` allows.
@@ -123,7 +161,7 @@ impl Listing {
                 visit(path, Item::Subpackage);
                 continue;
             }
-            for entry in &folder.entries {
+            for entry in folder.entries.iter().filter(|entry| is_nameable(entry)) {
                 match join(&path, &entry.name) {
                     file if !entry.is_folder() => visit(file, Item::File),
                     folder if enter(&folder) => pending.push(folder),
@@ -142,39 +180,16 @@ impl Listing {
         Ok(found)
     }
 
-    /// The files that match one of `include` and none of `exclude`, sorted.
-    pub fn glob(&self, cell: &OpenCell, include: &[&str], exclude: &[&str]) -> Result<Vec<String>, Error> {
-        let compile = |text: &&str| match Pattern::new(text) {
-            Ok(_) if text.starts_with('/') || text.split('/').any(|part| part == "..") => {
-                Err(Error::input(format!("the glob `{text}` reaches outside its package")))
-            }
-            Ok(pattern) => Ok(pattern),
-            Err(error) => Err(Error::input(format!("invalid glob `{text}`: {}", error.msg))),
-        };
-        let included = include.iter().map(compile).collect::<Result<Vec<_>, _>>()?;
-        let excluded = exclude.iter().map(compile).collect::<Result<Vec<_>, _>>()?;
-        let any = |patterns: &[Pattern], path: &str| patterns.iter().any(|pattern| pattern.matches_with(path, GLOB));
+    /// The files that match, sorted.
+    pub fn glob(&self, cell: &OpenCell, glob: &Glob<'_>) -> Result<Vec<String>, Error> {
         let mut found = Vec::new();
-        let enter = |folder: &str| include.iter().any(|pattern| may_reach_into(pattern, folder));
-        self.walk(cell, "", enter, |path, item| {
-            if item == Item::File && any(&included, &path) && !any(&excluded, &path) {
-                found.push(path);
-            }
-        })?;
+        let visit = |path: String, item| found.extend((item == Item::File && glob.matches(&path)).then_some(path));
+        self.walk(cell, "", |folder| glob.may_reach_into(folder), visit)?;
+        let start = glob.common_start();
+        if !found.iter().all(|path| path.starts_with(start)) && self.below(cell, "", Item::File)?.len() >= MANY_FILES {
+            found.retain(|path| path.starts_with(start));
+        }
         found.sort_unstable();
         Ok(found)
     }
-}
-
-/// Whether `pattern` could match a file below `folder`. It errs towards yes.
-fn may_reach_into(pattern: &str, folder: &str) -> bool {
-    let mut parts = pattern.split('/');
-    for name in folder.split('/') {
-        match parts.next() {
-            Some("**") => return pattern.contains("/.") || pattern.starts_with('.') || !name.starts_with('.'),
-            Some(part) if part.contains(['*', '?', '[']) || part.eq_ignore_ascii_case(name) => {}
-            _ => return false,
-        }
-    }
-    parts.next().is_some()
 }

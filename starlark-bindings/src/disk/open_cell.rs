@@ -3,15 +3,21 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use cfgraph_config::{Cell, CellAliases, Name, Package, Scope};
-use cfgraph_graph::Error;
-use globset::GlobSet;
+use cfgraph_config::{Cell, CellAliases, Location, Name, Package, Scope};
+use cfgraph_graph::{Error, InputKind};
 
 use super::buckconfig::Buckconfig;
 use super::builtin;
-use super::paths::join;
-use crate::files::text::read_text_from;
+use super::paths::{below, join};
+use super::settings::Ignores;
+use crate::files::text::read_source;
 use crate::files::{Files, FolderEntry, is_absent};
+use crate::strict::{Form, Strictness};
+
+const FOLDER_AS_FILE: Form = Form::Tolerated("a folder that has the name of a build file or a PACKAGE file");
+
+/// The names of a `PACKAGE` file, the one that wins first.
+pub(crate) const PACKAGE_FILES: [&str; 2] = ["BUCK_TREE", "PACKAGE"];
 
 /// A cell that is ready to be read.
 pub(crate) struct OpenCell {
@@ -19,15 +25,16 @@ pub(crate) struct OpenCell {
     /// From the project root.
     pub path: String,
     pub(super) files: Arc<dyn Files>,
+    pub(super) strictness: Arc<Strictness>,
     /// `None` for the built-in prelude.
     pub folder: Option<PathBuf>,
     pub config: Buckconfig,
     pub aliases: CellAliases,
     pub build_files: Vec<String>,
     pub(super) infer_names: bool,
-    pub(super) ignored: GlobSet,
-    /// Paths, within this cell, of other cells and of Buck2's output.
-    pub(super) excluded: Vec<String>,
+    /// With the other cells, and Buck2's output.
+    pub(super) ignores: Ignores,
+    pub(super) boundary_exceptions: Vec<String>,
 }
 
 impl OpenCell {
@@ -40,21 +47,23 @@ impl OpenCell {
         if self.path.is_empty() { path.to_owned() } else { format!("{}/{path}", self.path) }
     }
 
-    /// Whether `path` itself is ignored or is another cell.
-    fn hides(&self, path: &str) -> bool {
-        self.excluded.iter().any(|excluded| excluded == path) || !self.ignored.is_empty() && self.ignored.is_match(path)
+    /// Whether `path` is ignored or is in another cell.
+    pub fn is_hidden(&self, path: &str) -> bool {
+        self.ignores.hide(path)
     }
 
-    /// Whether `path` or a folder above it is ignored or is another cell.
-    pub fn is_hidden(&self, path: &str) -> bool {
-        path.match_indices('/').map(|(at, _)| &path[..at]).chain([path]).any(|prefix| self.hides(prefix))
+    /// Whether `package` may name sources that it does not own.
+    pub fn has_boundary_exception(&self, package: Package) -> bool {
+        self.boundary_exceptions.iter().any(|folder| below(folder, package.path()).is_some())
     }
 
     pub fn read(&self, path: &str) -> Result<Option<String>, Error> {
-        match &self.folder {
-            Some(folder) => read_text_from(&*self.files, &folder.join(path), &self.project_path(path)),
-            None => Ok(builtin::read(path).map(str::to_owned)),
-        }
+        let Some(folder) = &self.folder else { return Ok(builtin::read(path).map(str::to_owned)) };
+        let Some(source) = read_source(&*self.files, &folder.join(path), &self.project_path(path))? else {
+            return Ok(None);
+        };
+        self.strictness.admit_all(source.departure)?;
+        Ok(Some(source.text))
     }
 
     /// The first of `names` that is a file in `folder`: its path from the project root, and its text.
@@ -78,9 +87,13 @@ impl OpenCell {
             None => builtin::list(path),
             Some(Ok(entries)) => entries,
             Some(Err(error)) if is_absent(&error) => return Ok(None),
-            Some(Err(error)) => return Err(Error::input(format!("cannot list {}: {error}", self.project_path(path)))),
+            Some(Err(error)) => {
+                return Err(
+                    Error::input(format!("cannot list {}: {error}", self.project_path(path))).of_kind(InputKind::File)
+                );
+            }
         };
-        entries.retain(|entry| !self.hides(&join(path, &entry.name)));
+        entries.retain(|entry| !self.is_hidden(&join(path, &entry.name)));
         entries.sort_unstable();
         entries.dedup();
         Ok(Some(entries))
@@ -88,6 +101,18 @@ impl OpenCell {
 
     pub fn has_build_file(&self, entries: &[FolderEntry]) -> bool {
         entries.iter().any(|entry| !entry.is_folder() && self.build_files.contains(&entry.name))
+    }
+
+    /// Deals with the entries of `folder` that Buck2 would try to read, and fail to.
+    pub(super) fn admit_entries(&self, folder: &str, entries: &[FolderEntry]) -> Result<(), Error> {
+        let is_special = |name: &String| self.build_files.contains(name) || PACKAGE_FILES.contains(&name.as_str());
+        match entries.iter().find(|entry| entry.is_folder() && is_special(&entry.name)) {
+            Some(entry) => {
+                let path = Name::new(&self.project_path(&join(folder, &entry.name)));
+                self.strictness.admit(FOLDER_AS_FILE, Some(Location::new(path, 1)))
+            }
+            None => Ok(()),
+        }
     }
 
     /// The size of the build file of `package`, if that is cheap to tell.

@@ -25,3 +25,21 @@ pub(crate) fn below<'a>(folder: &str, path: &'a str) -> Option<&'a str> {
     let rest = path.strip_prefix(folder)?;
     if folder.is_empty() || rest.is_empty() { Some(rest) } else { rest.strip_prefix('/') }
 }
+
+/// Where `relative` leads from `folder`, if it has `..` only at its start and climbs no higher than `top`.
+pub(crate) fn climb(folder: &str, relative: &str, top: &str) -> Option<String> {
+    let (mut folder, mut rest) = (folder, relative);
+    while let Some(after) = below("..", rest) {
+        if folder == top {
+            return None;
+        }
+        folder = folder.rsplit_once('/').map_or("", |(parent, _)| parent);
+        rest = after;
+    }
+    if rest.is_empty() { Some(folder.to_owned()) } else { is_plain(rest).then(|| join(folder, rest)) }
+}
+
+/// Whether `path` only descends, and is written in the one way that Buck2 takes.
+pub(crate) fn is_plain(path: &str) -> bool {
+    path.is_empty() || !path.contains('\\') && path.split('/').all(|part| !matches!(part, "" | "." | ".."))
+}

@@ -4,7 +4,7 @@ use std::cell::{Cell, RefCell, RefMut};
 use std::sync::{Arc, OnceLock};
 
 use anyhow::{anyhow, bail};
-use cfgraph_config::{Location, Name, Package, Scope};
+use cfgraph_config::{Location, Name, Package, ProvidersLabel, Scope};
 use cfgraph_graph::{Error, FunctionId};
 use starlark::PrintHandler;
 use starlark::environment::{FrozenModule, Globals, Module};
@@ -13,11 +13,20 @@ use starlark::values::dict::{AllocDict, DictMut, FrozenDictRef};
 use starlark::values::{OwnedFrozenValue, ProvidesStaticType, Value};
 
 use super::Runtime;
-use super::errors::plain;
-use super::file_state::{BuildFile, PackageFile};
+use super::errors::{location, plain};
+use super::file_state::{BuildFile, DefinedRule, PackageFile};
+use super::labels::{LabelReader, Written};
 use super::limits::Size;
 use super::parse::Parsed;
 use crate::disk::open_cell::OpenCell;
+use crate::strict::Form;
+
+const UNNAMED_RULE: Form = Form::Tolerated("a rule that is kept but not assigned to a global");
+const PEAK_MEMORY: Form =
+    Form::Tolerated("a build file that passes its limit under `buck2.check_starlark_peak_memory`");
+
+/// Buck2's limit for a build file that sets none.
+const USUAL_PEAK_MEMORY: u64 = 2 << 30;
 
 /// What is being evaluated.
 pub(crate) enum Phase {
@@ -40,7 +49,15 @@ pub(crate) struct Context {
     pub phase: Phase,
     /// The cell whose buckconfig `read_config` reads.
     pub config_cell: cfgraph_config::Cell,
-    pub read_config: Cell<bool>,
+    /// Whether the result would differ for another such cell.
+    pub depends_on_cell: Cell<bool>,
+    pub call_depth: usize,
+    /// How many record and enum types it has defined.
+    pub types_defined: Cell<usize>,
+    /// The rules that it has defined.
+    pub rules: RefCell<Vec<DefinedRule>>,
+    /// From `set_starlark_peak_allocated_byte_limit`.
+    pub peak_memory_limit: Cell<Option<u64>>,
     /// How many more parts its attribute values may have. A small Starlark value can hold one part many times over.
     pub parts_left: Cell<usize>,
     kept: RefCell<Vec<FunctionId>>,
@@ -62,7 +79,11 @@ impl Context {
             path,
             phase,
             config_cell: folder.cell(),
-            read_config: Cell::new(false),
+            depends_on_cell: Cell::new(false),
+            call_depth: runtime.call_depth(),
+            types_defined: Cell::new(0),
+            rules: RefCell::default(),
+            peak_memory_limit: Cell::new(None),
             parts_left: Cell::new(runtime.limits().heap_bytes / 64),
             kept: RefCell::default(),
             printed: Cell::new(0),
@@ -84,6 +105,51 @@ impl Context {
 
     pub fn scope(&self) -> anyhow::Result<Scope<'_>> {
         Ok(self.cell()?.scope(self.folder))
+    }
+
+    /// A reader of the labels that this file writes. Pass it to [`admit_all`](Self::admit_all) afterwards.
+    pub fn labels(&self) -> anyhow::Result<LabelReader<'_>> {
+        let settings = &self.runtime.cells.settings;
+        let written = match self.phase {
+            Phase::Build(_) => {
+                Written::InBuildFile { relative_root: settings.relative_root(self.folder).map_err(plain)? }
+            }
+            _ => Written::Elsewhere,
+        };
+        let infers_names = settings.infer_target_names && !matches!(self.phase, Phase::Package(_));
+        Ok(LabelReader { scope: self.scope()?, written, infers_names, forms: RefCell::default() })
+    }
+
+    /// Reads one label that the running function was given.
+    pub fn label(&self, text: &str, eval: &Evaluator<'_, '_, '_>) -> anyhow::Result<ProvidersLabel> {
+        let labels = self.labels()?;
+        let label = labels.label(text)?;
+        self.admit_all(&labels, eval)?;
+        Ok(label)
+    }
+
+    /// Deals with a form that Buck2 refuses, which the running function has met.
+    pub fn admit(&self, form: Form, eval: &Evaluator<'_, '_, '_>) -> anyhow::Result<()> {
+        let place = eval.call_stack_top_location().map(|span| location(&span));
+        // The built-in prelude stands in for Buck2's own, and is nothing that the user could mend.
+        if place.is_some_and(|place| self.is_builtin_prelude(place.file)) && self.is_builtin_prelude(self.path) {
+            return Ok(());
+        }
+        let place = match self.phase {
+            Phase::Build(_) | Phase::Package(_) => Some(self.calling_line(eval)),
+            Phase::Library | Phase::Call => place,
+        };
+        self.runtime.cells.strictness.admit(form, place).map_err(|error| anyhow!("{}", error.cause()))
+    }
+
+    /// As [`admit`](Self::admit), for all that `labels` has noted since the last time.
+    pub fn admit_all(&self, labels: &LabelReader<'_>, eval: &Evaluator<'_, '_, '_>) -> anyhow::Result<()> {
+        labels.forms.take().into_iter().try_for_each(|form| self.admit(form, eval))
+    }
+
+    fn is_builtin_prelude(&self, file: Name) -> bool {
+        let cells = &self.runtime.cells;
+        cells.open(cells.locate(&file).0).is_ok_and(|cell| cell.folder.is_none())
     }
 
     /// The file as `cell//path`.
@@ -171,9 +237,18 @@ impl Context {
                 module.import_public_symbols(included);
             }
             self.run_file(&module, parsed, globals, loaded)?;
+            self.check_peak_memory(module.heap().peak_allocated_bytes() as u64)?;
             let keeps_values = !self.kept.borrow().is_empty();
             if keeps_values { self.freeze(module).map(drop) } else { Ok(()) }
         })
+    }
+
+    fn check_peak_memory(&self, peak: u64) -> Result<(), Error> {
+        let cells = &self.runtime.cells;
+        if cells.settings.check_peak_memory && peak > self.peak_memory_limit.get().unwrap_or(USUAL_PEAK_MEMORY) {
+            cells.strictness.admit(PEAK_MEMORY, Some(Location::new(self.path, 1)))?;
+        }
+        Ok(())
     }
 
     pub fn evaluate_and_freeze(
@@ -182,10 +257,17 @@ impl Context {
         globals: &Globals,
         loaded: &dyn FileLoader,
     ) -> Result<FrozenModule, Error> {
-        Module::with_temp_heap(|module| {
+        let frozen = Module::with_temp_heap(|module| {
             self.run_file(&module, parsed, globals, loaded)?;
             self.freeze(module)
-        })
+        })?;
+        // Only the rules that the frozen module holds are still alive.
+        for rule in self.rules.take() {
+            if rule.name.upgrade().is_some_and(|name| name.lock().is_none()) {
+                self.runtime.cells.strictness.admit(UNNAMED_RULE, Some(rule.location))?;
+            }
+        }
+        Ok(frozen)
     }
 
     /// A module whose one name, `value`, is `data`.

@@ -1,19 +1,23 @@
-//! What the evaluation of a build file or a `PACKAGE` file gathers.
+//! What the evaluation of one file gathers.
 
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use cfgraph_config::{Label, Location, Name, ProvidersLabel};
 use cfgraph_graph::{Attr, FunctionId, PackageInfo, Target, Visibility};
 use cfgraph_select::{Select, Selectable};
+use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
-use starlark::values::OwnedFrozenValue;
+use starlark::environment::FrozenModule;
 
 use crate::disk::listing::Listing;
 
 pub(crate) const MIXED_SCHEMES: &str = "this project calls set_cfg_constructor, so its own functions resolve modifiers; \
      use set_modifiers and the `modifiers` attribute, or remove the constructor";
+
+/// The package value that `set_modifiers` writes, and that a cfg constructor is given.
+pub(crate) const MODIFIERS_KEY: &str = "buck.cfg_modifiers";
 
 /// What the `PACKAGE` files of a folder and of those above it add up to.
 #[derive(Clone)]
@@ -23,7 +27,9 @@ pub(crate) struct Tree {
     pub within_view: Visibility,
     pub visibility_caps: Vec<Visibility>,
     pub default_cfg: Vec<(ProvidersLabel, Option<Location>)>,
-    /// From `set_modifiers`, as JSON.
+    /// The files themselves, topmost first.
+    pub files: Vec<Name>,
+    /// The value of [`MODIFIERS_KEY`], as JSON.
     pub modifiers: Option<Name>,
     pub constructor: Option<Arc<CfgConstructor>>,
     pub namer: Option<FunctionId>,
@@ -37,6 +43,7 @@ impl Default for Tree {
             within_view: Visibility::Public,
             visibility_caps: Vec::new(),
             default_cfg: Vec::new(),
+            files: Vec::new(),
             modifiers: None,
             constructor: None,
             namer: None,
@@ -84,7 +91,19 @@ pub(crate) struct BuildFile {
     pub listing: Listing,
     /// The selects that have been read, so that targets share equal ones.
     pub selects: RefCell<FxHashMap<Fingerprint, Select<Selectable<Attr>>>>,
-    /// What `implicit_package_symbol` gives.
-    pub implicit_symbols: Vec<(String, OwnedFrozenValue)>,
+    pub implicit_symbols: Option<ImplicitSymbols>,
     pub oncall_was_read: Cell<bool>,
+}
+
+/// What `implicit_package_symbol` gives: any name of one module, some of them under other names too.
+pub(crate) struct ImplicitSymbols {
+    pub module: FrozenModule,
+    pub by_alias: BTreeMap<String, String>,
+}
+
+/// A call of `rule()`.
+pub(crate) struct DefinedRule {
+    /// The last global that it was assigned to.
+    pub name: Weak<Mutex<Option<Name>>>,
+    pub location: Location,
 }

@@ -52,11 +52,11 @@ impl Context {
             eval.disable_gc();
         }
         eval.set_check_cancelled(Box::new(move || started.elapsed() > time));
-        eval.set_max_callstack_size(limits.call_depth)
+        eval.set_max_callstack_size(self.call_depth)
             .and_then(|()| eval.set_max_tick_count(limits.ticks))
             .and_then(|()| eval.set_max_heap_size(limits.heap_bytes))
             .map_err(|error| Error::usage(format!("invalid limit: {error}")))?;
-        let stack = stack.saturating_add(limits.call_depth.saturating_mul(STACK_PER_CALL));
+        let stack = stack.saturating_add(self.call_depth.saturating_mul(STACK_PER_CALL));
         let result = Running::during(self.path, time, || stacker::maybe_grow(stack, stack, || work(&mut eval)));
         result.map_err(|error| super::errors::explain(convert(&error), self.path))
     }

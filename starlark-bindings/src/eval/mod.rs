@@ -4,11 +4,14 @@
 mod context;
 pub mod errors;
 pub mod file_state;
+pub mod json;
+pub mod labels;
 mod limits;
 mod nesting;
 pub mod parse;
 pub mod running;
 pub mod runtime;
+pub mod typecheck;
 
 pub(crate) use self::context::{Context, Phase};
 pub(crate) use self::runtime::Runtime;

@@ -1,15 +1,27 @@
 //! Parsing Starlark: Buck2's dialects, and the documents' older spellings.
 
 use cfgraph_config::{Location, Name};
-use cfgraph_graph::Error;
+use cfgraph_graph::{Error, InputKind};
 use starlark::codemap::CodeMap;
 use starlark::syntax::{AstModule, Dialect, DialectTypes};
 use starlark_syntax::lexer::{Lexer, Token};
+use starlark_syntax::syntax::module::AstModuleFields;
 
-use super::errors::{convert, explain};
+use super::errors::{convert, explain, location};
 use super::nesting::depth_bound;
 use super::running::Running;
+use crate::disk::cells::Cells;
+use crate::strict::{Departure, Form};
 
+const TAB: Form = Form::Tolerated("a tab character anywhere in a Starlark file");
+const OLD_ANNOTATION: Form = Form::Addition("`X.type` and strings as type annotations");
+const DEF_IN_BUILD_FILE: Form = Form::Addition("`def` in a build file; move the function to a .bzl file");
+const DEF_IN_PACKAGE_FILE: Form = Form::Tolerated("`def` in a PACKAGE file; move the function to a .bzl file");
+const TOP_LEVEL_STATEMENT: Form =
+    Form::Tolerated("`for` and `if` statements at the top of a build file or a PACKAGE file");
+const POSITIONAL_ONLY: Form = Form::Tolerated("`/` among a function's parameters");
+
+/// All that cfgraph takes in any file.
 const DIALECT: Dialect = Dialect {
     enable_keyword_only_arguments: true,
     enable_positional_only_arguments: true,
@@ -20,6 +32,39 @@ const DIALECT: Dialect = Dialect {
     ..Dialect::Standard
 };
 
+/// Buck2 has a dialect for each of these.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum FileType {
+    Build,
+    Package,
+    Library,
+}
+
+/// Something that Buck2's dialect lacks, and how to take it out of ours.
+struct Liberty {
+    form: Form,
+    forbid: fn(&mut Dialect),
+}
+
+impl FileType {
+    fn liberties(self) -> Vec<Liberty> {
+        let mut all =
+            vec![Liberty { form: POSITIONAL_ONLY, forbid: |dialect| dialect.enable_positional_only_arguments = false }];
+        if self != Self::Library {
+            all.push(Liberty { form: TOP_LEVEL_STATEMENT, forbid: |dialect| dialect.enable_top_level_stmt = false });
+            all.push(Liberty {
+                form: if self == Self::Build { DEF_IN_BUILD_FILE } else { DEF_IN_PACKAGE_FILE },
+                forbid: |dialect| {
+                    dialect.enable_def = false;
+                    dialect.enable_keyword_only_arguments = false;
+                    dialect.enable_types = DialectTypes::Disable;
+                },
+            });
+        }
+        all
+    }
+}
+
 /// A generous bound on the stack that one level of a syntax tree takes to parse, compile or drop.
 const STACK_PER_LEVEL: usize = 6 << 10;
 
@@ -28,9 +73,26 @@ pub(crate) struct Parsed {
     pub ast: AstModule,
     pub stack: usize,
     pub bytes: usize,
+    file_type: FileType,
+}
+
+/// What a file was parsed from. Evaluation uses the syntax tree up, and this is cheaper to keep than a copy.
+pub(super) struct Origin {
+    file: CodeMap,
+    file_type: FileType,
+}
+
+impl Origin {
+    pub fn parse_again(&self, cells: &Cells) -> Result<Parsed, Error> {
+        parse(self.file.filename().into(), self.file.source().to_owned(), self.file_type, cells)
+    }
 }
 
 impl Parsed {
+    pub(super) fn origin(&self) -> Origin {
+        Origin { file: self.ast.codemap().clone(), file_type: self.file_type }
+    }
+
     /// Drops the syntax tree, which recurses, with the stack that needs; and passes `error` on.
     pub fn discard(self, error: Error) -> Error {
         stacker::maybe_grow(self.stack, self.stack, || drop(self));
@@ -38,22 +100,61 @@ impl Parsed {
     }
 }
 
-pub(crate) fn parse(path: Name, text: String, max_nesting: usize) -> Result<Parsed, Error> {
-    let depth = depth_bound(text.as_bytes(), max_nesting).map_err(|(at, problem)| {
-        let line = text.as_bytes()[..at].split(|&byte| byte == b'\n').count();
-        Error::input_at(Location::new(path, line), format!("{problem}; --max-nesting raises the limit"))
+pub(crate) fn parse(path: Name, text: String, file_type: FileType, cells: &Cells) -> Result<Parsed, Error> {
+    let line_at = |at: usize| Location::new(path, text.as_bytes()[..at].split(|&byte| byte == b'\n').count());
+    let depth = depth_bound(text.as_bytes(), cells.options.limits.nesting).map_err(|(at, problem)| {
+        Error::input_at(line_at(at), format!("{problem}; --max-nesting raises the limit")).of_kind(InputKind::Limit)
     })?;
+    let mut departures = Vec::from_iter(text.find('\t').map(|at| Departure { form: TAB, location: Some(line_at(at)) }));
     let (stack, bytes) = ((1 << 20) + depth * STACK_PER_LEVEL, text.len());
-    let parse = || {
-        AstModule::parse(&path, text, &DIALECT).or_else(|error| {
-            match error.span().and_then(|span| modernize(&span.file)) {
-                Some(text) => AstModule::parse(&path, text, &DIALECT),
-                None => Err(error),
-            }
-        })
-    };
+    let mut ours = DIALECT;
+    if cells.options.disable_starlark_types {
+        ours.enable_types = DialectTypes::ParseOnly;
+    }
+    let parse = || parse_leniently(&path, text, &ours, &file_type.liberties(), &mut departures);
     let ast = Running::during(path, std::time::Duration::MAX, || stacker::maybe_grow(stack, stack, parse));
-    Ok(Parsed { ast: ast.map_err(|error| explain(convert(&error), path))?, stack, bytes })
+    let parsed = Parsed { ast: ast.map_err(|error| explain(convert(&error), path))?, stack, bytes, file_type };
+    match cells.strictness.admit_all(departures) {
+        Ok(()) => Ok(parsed),
+        Err(error) => Err(parsed.discard(error)),
+    }
+}
+
+/// Parses as Buck2 would. Only if that fails is the file parsed again, to learn which `liberties` it takes.
+fn parse_leniently(
+    path: &str,
+    text: String,
+    ours: &Dialect,
+    liberties: &[Liberty],
+    departures: &mut Vec<Departure>,
+) -> starlark::Result<AstModule> {
+    let mut buck2 = ours.clone();
+    liberties.iter().for_each(|liberty| (liberty.forbid)(&mut buck2));
+    let refusal = match AstModule::parse(path, text, &buck2) {
+        Ok(ast) => return Ok(ast),
+        Err(refusal) => refusal,
+    };
+    let Some(file) = refusal.span().map(|span| span.file.clone()) else { return Err(refusal) };
+    let mut depart =
+        |form, error: &starlark::Error| departures.push(Departure { form, location: error.span().map(location) });
+    let mut text = file.source().to_owned();
+    let ast = match AstModule::parse(path, text.clone(), ours) {
+        Ok(ast) => ast,
+        Err(error) => {
+            let Some(modern) = modernize(&file) else { return Err(error) };
+            depart(OLD_ANNOTATION, &error);
+            text = modern;
+            AstModule::parse(path, text.clone(), ours)?
+        }
+    };
+    for liberty in liberties {
+        let mut without = ours.clone();
+        (liberty.forbid)(&mut without);
+        if let Err(error) = AstModule::parse(path, text.clone(), &without) {
+            depart(liberty.form, &error);
+        }
+    }
+    Ok(ast)
 }
 
 /// The source with the annotations of its functions in today's spelling: `X.type` becomes `X`, and a

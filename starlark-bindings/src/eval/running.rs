@@ -5,7 +5,10 @@ use std::panic::AssertUnwindSafe;
 use std::time::{Duration, Instant};
 
 use cfgraph_config::Name;
+use cfgraph_graph::{Error, InputKind};
 use parking_lot::Mutex;
+
+use super::errors::{plain, raise};
 
 /// How many evaluations have started, and those that have not ended, oldest first.
 static ALL: Mutex<(usize, Vec<Running>)> = Mutex::new((0, Vec::new()));
@@ -31,11 +34,14 @@ pub struct Running {
 const SIZE_PANICS: [&str; 5] = ["capacity overflow", "len overflow", "u32::MAX", "out of memory", "Layout"];
 
 /// A value that is too large is a fault of the input like any other. Every other panic is ours.
-fn describe_panic(message: &str) -> String {
+fn describe_panic(message: &str) -> anyhow::Error {
     if SIZE_PANICS.iter().any(|words| message.contains(words)) {
-        format!("the evaluator gave up, most likely on a value too large for memory ({message})")
+        raise(
+            InputKind::Limit,
+            format!("the evaluator gave up, most likely on a value too large for memory ({message})"),
+        )
     } else {
-        format!("cfgraph has a bug: it crashed here ({message})\nplease report it, with the file that it was reading")
+        plain(Error::internal(message))
     }
 }
 
@@ -57,7 +63,7 @@ impl Running {
         ALL.lock().1.retain(|running| running.number != number);
         result.unwrap_or_else(|panic| {
             let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref().copied());
-            Err(anyhow::anyhow!(describe_panic(message.unwrap_or("no reason given"))).into())
+            Err(describe_panic(message.unwrap_or("no reason given")).into())
         })
     }
 

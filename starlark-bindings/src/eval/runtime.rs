@@ -6,20 +6,35 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use cfgraph_config::{Label, Location, Name, Package};
 use cfgraph_graph::{Error, FunctionId, ProviderId};
-use dashmap::DashMap;
+use dashmap::{DashMap, DashSet};
 use indexmap::IndexSet;
 use parking_lot::Mutex;
 use starlark::values::OwnedFrozenValue;
 
+use super::errors::is_call_overflow;
+use super::parse::Parsed;
 use crate::disk::cells::Cells;
 use crate::disk::open_cell::OpenCell;
 use crate::options::Limits;
+use crate::strict::Form;
+
+const DEEP_CALLS: Form =
+    Form::Tolerated("calls that nest this deep; `buck2.starlark_max_callstack_size` raises its limit");
 
 /// How many of the project's own messages are kept.
 const MOST_MESSAGES: usize = 1000;
 
 /// Provider ids below this are those of Buck2's own providers.
 pub(crate) const FIRST_USER_PROVIDER: usize = 100;
+
+/// What makes two record or enum types, from two evaluations of one file, the same type.
+#[derive(PartialEq, Eq, Hash)]
+pub(crate) struct TypeDefinition {
+    pub file: Name,
+    /// How many the file defined before it.
+    pub position: usize,
+    pub text: String,
+}
 
 /// What all evaluations of one project share.
 pub(crate) struct Runtime {
@@ -30,6 +45,12 @@ pub(crate) struct Runtime {
     provider_types: Mutex<IndexSet<(Name, Name)>>,
     /// The function of each `cfg_override` target.
     pub overrides: DashMap<Label, FunctionId>,
+    /// The calls that led to each target, if they were asked for.
+    pub call_stacks: DashMap<Label, String>,
+    /// The sections and keys that files have read, in any cell.
+    pub config_reads: DashSet<(Name, Name)>,
+    /// The record and enum types of files that may be evaluated again for another cell.
+    pub named_types: DashMap<TypeDefinition, FunctionId>,
     pub host_info: OnceLock<Option<OwnedFrozenValue>>,
     /// What `print` and `warning` said. Sorted, because files run in no particular order.
     pub messages: Mutex<BTreeSet<(Name, usize, String)>>,
@@ -45,6 +66,9 @@ impl Runtime {
             kept: boxcar::Vec::new(),
             provider_types: Mutex::default(),
             overrides: DashMap::new(),
+            call_stacks: DashMap::new(),
+            config_reads: DashSet::new(),
+            named_types: DashMap::new(),
             host_info: OnceLock::new(),
             messages: Mutex::default(),
             ignored_modifiers: Mutex::default(),
@@ -55,6 +79,30 @@ impl Runtime {
 
     pub fn limits(&self) -> Limits {
         self.cells.options.limits
+    }
+
+    /// Has `evaluate` run the file with Buck2's limit on nested calls and, if that is too low, again with ours.
+    pub fn evaluate_file<T>(
+        &self,
+        parsed: Parsed,
+        evaluate: impl Fn(Parsed, usize) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        let (buck2, ours) = (self.cells.settings.call_depth, self.call_depth());
+        let origin = parsed.origin();
+        match evaluate(parsed, buck2.min(ours)) {
+            Err(overflow) if buck2 < ours && is_call_overflow(&overflow) => {
+                let result = evaluate(origin.parse_again(&self.cells)?, ours)?;
+                self.cells.strictness.admit(DEEP_CALLS, overflow.location())?;
+                Ok(result)
+            }
+            result => result,
+        }
+    }
+
+    /// How deep calls may nest. A project that raises Buck2's limit raises ours.
+    pub fn call_depth(&self) -> usize {
+        let (given, project) = (self.limits().call_depth, self.cells.settings.call_depth);
+        if given == Limits::default().call_depth { given.max(project) } else { given }
     }
 
     pub fn root_package(&self) -> Package {

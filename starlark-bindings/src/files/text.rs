@@ -4,27 +4,46 @@ use std::io::ErrorKind;
 use std::path::Path;
 
 use cfgraph_config::Location;
-use cfgraph_graph::Error;
+use cfgraph_graph::{Error, InputKind};
 
 use super::{Disk, Files, is_absent};
+use crate::strict::{Departure, Form};
+
+const NOT_PLAIN: Form =
+    Form::Tolerated("a file that is UTF-16 or starts with a byte-order mark; save it as plain UTF-8");
+
+/// The text of one of a project's files.
+pub(crate) struct SourceText {
+    pub text: String,
+    /// Set if Buck2 could not read it.
+    pub departure: Option<Departure>,
+}
 
 /// Reads a text file: UTF-8 or UTF-16, with or without a byte-order mark, with any line endings.
 /// Errors call it `shown`. `None` if there is no such file.
 pub fn read_text(path: &Path, shown: &str) -> Result<Option<String>, Error> {
-    read_text_from(&Disk, path, shown)
+    Ok(read_source(&Disk, path, shown)?.map(|source| source.text))
 }
 
 /// As [`read_text`], from any files.
-pub(crate) fn read_text_from(files: &dyn Files, path: &Path, shown: &str) -> Result<Option<String>, Error> {
+pub(crate) fn read_source(files: &dyn Files, path: &Path, shown: &str) -> Result<Option<SourceText>, Error> {
+    let at = |line| Location::new(shown.into(), line);
     match files.read(path) {
         Err(error) if error.kind() == ErrorKind::FileTooLarge => {
-            Err(Error::input(format!("{shown} is larger than 256 MiB")))
+            Err(Error::input(format!("{shown} is larger than 256 MiB")).of_kind(InputKind::File))
         }
-        Ok(bytes) => decode(bytes).map(Some).map_err(|(line, problem)| {
-            Error::input_at(Location::new(shown.into(), line), format!("{shown} {problem}; save it as UTF-8"))
-        }),
+        Ok(bytes) => {
+            let is_plain = !matches!(bytes[..], [0xEF, 0xBB, 0xBF, ..] | [0xFE | 0xFF | 0, ..] | [_, 0, ..]);
+            let text = decode(bytes).map_err(|(line, problem)| {
+                Error::input_at(at(line), format!("{shown} {problem}; save it as UTF-8")).of_kind(InputKind::File)
+            })?;
+            Ok(Some(SourceText {
+                text,
+                departure: (!is_plain).then(|| Departure { form: NOT_PLAIN, location: Some(at(1)) }),
+            }))
+        }
         Err(error) if is_absent(&error) || files.is_folder(path) => Ok(None),
-        Err(error) => Err(Error::input(format!("cannot read {shown}: {error}"))),
+        Err(error) => Err(Error::input(format!("cannot read {shown}: {error}")).of_kind(InputKind::File)),
     }
 }
 

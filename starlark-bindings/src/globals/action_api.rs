@@ -40,7 +40,8 @@ pub(super) fn names(builder: &mut GlobalsBuilder) {
     declarations(builder, "", "anon_rule", "Rule");
     declarations(builder, "", "dynamic_actions", "DynamicActionsCallable");
     declarations(builder, "", "bxl_main", "Bxl");
-    functions(builder, "", "target_name_glob get_path_without_materialization get_paths_without_materialization");
+    functions(builder, "", "breakpoint target_name_glob");
+    functions(builder, "", BXL_FUNCTIONS);
     builder.namespace("assembled_dir", |builder| functions(builder, "assembled_dir.", "copy symlink"));
     builder.namespace("dynattrs", |builder| {
         types(builder, "DynamicAttrType");

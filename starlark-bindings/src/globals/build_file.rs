@@ -11,6 +11,7 @@ use starlark::values::Value;
 use starlark::values::list_or_tuple::UnpackListOrTuple;
 use starlark::values::none::{NoneOr, NoneType};
 
+use crate::disk::glob::Glob;
 use crate::disk::listing::Item;
 use crate::eval::errors::plain;
 use crate::eval::{Context, Phase};
@@ -32,7 +33,12 @@ pub(super) fn functions(builder: &mut GlobalsBuilder) {
         eval: &mut Evaluator,
     ) -> anyhow::Result<Vec<String>> {
         let context = Context::of(eval)?;
-        context.build_file("glob")?.listing.glob(context.cell()?, &include.items, &exclude.items).map_err(plain)
+        let file = context.build_file("glob")?;
+        let glob = Glob::new(&include.items, &exclude.items).map_err(plain)?;
+        if let Some(form) = glob.form {
+            context.admit(form, eval)?;
+        }
+        file.listing.glob(context.cell()?, &glob).map_err(plain)
     }
 
     fn package_name(eval: &mut Evaluator) -> anyhow::Result<&'static str> {
@@ -44,13 +50,11 @@ pub(super) fn functions(builder: &mut GlobalsBuilder) {
     }
 
     fn get_cell_name(eval: &mut Evaluator) -> anyhow::Result<&'static str> {
-        let context = Context::of(eval)?;
-        context.read_config.set(true);
-        Ok(context.config_cell.as_str())
+        Ok(super::general::loading_cell(eval)?.as_str())
     }
 
     fn repository_name(eval: &mut Evaluator) -> anyhow::Result<String> {
-        current_folder("repository_name", eval).map(|folder| format!("@{}", folder.cell()))
+        Ok(format!("@{}", super::general::loading_cell(eval)?))
     }
 
     fn rule_exists(name: &str, eval: &mut Evaluator) -> anyhow::Result<bool> {
@@ -88,9 +92,9 @@ pub(super) fn functions(builder: &mut GlobalsBuilder) {
     ) -> anyhow::Result<Value<'v>> {
         let symbols = &Context::of(eval)?.build_file("implicit_package_symbol")?.implicit_symbols;
         let found = symbols
-            .iter()
-            .find(|(known, _)| known == name)
-            .map(|(_, value)| eval.heap().access_owned_frozen_value(value));
+            .as_ref()
+            .and_then(|symbols| symbols.module.get(symbols.by_alias.get(name).map_or(name, String::as_str)).ok());
+        let found = found.map(|value| eval.heap().access_owned_frozen_value(&value));
         Ok(found.or(default).unwrap_or_else(Value::new_none))
     }
 }

@@ -3,7 +3,9 @@
 mod action_api;
 mod build_file;
 mod general;
+mod json;
 mod package_file;
+mod xml;
 
 use std::sync::LazyLock;
 
@@ -11,6 +13,7 @@ use starlark::environment::{Globals, GlobalsBuilder, LibraryExtension};
 use starlark::values::FrozenValue;
 
 use crate::values::builtin_providers::Builtin;
+use crate::values::named_type::TypeMaker;
 use crate::values::provider::ProviderTypeGen;
 use crate::values::{command, plugin, provider, regex, select, transition};
 
@@ -19,7 +22,7 @@ const EXTENSIONS: &[LibraryExtension] = &[
     LibraryExtension::Debug,
     LibraryExtension::EnumType,
     LibraryExtension::Filter,
-    LibraryExtension::Json,
+    LibraryExtension::Internal,
     LibraryExtension::Map,
     LibraryExtension::NamespaceType,
     LibraryExtension::Partial,
@@ -55,7 +58,12 @@ fn buck2_names() -> Globals {
     for &builtin in Builtin::ALL {
         builder.set(builtin.name(), ProviderTypeGen::<FrozenValue>::builtin(builtin));
     }
-    builder.namespace("__internal__", build_file::internal_functions);
+    builder.namespace("json", json::members);
+    builder.namespace("__internal__", |builder| {
+        build_file::internal_functions(builder);
+        general::internal_functions(builder);
+        builder.namespace("xml", xml::members);
+    });
     builder.build()
 }
 
@@ -77,4 +85,20 @@ pub(crate) fn builtins() -> &'static Globals {
         builder.build()
     });
     &BUILTINS
+}
+
+/// The [`builtins`] of files that may be evaluated for several cells.
+pub(crate) fn outside_prelude() -> &'static Globals {
+    static GLOBALS: LazyLock<Globals> = LazyLock::new(|| {
+        let mut builder = GlobalsBuilder::new();
+        builder.frozen_heap().add_reference(builtins().heap());
+        for (name, value) in builtins().iter() {
+            match name {
+                "record" | "enum" => builder.set(name, TypeMaker(value)),
+                _ => builder.set(name, value),
+            }
+        }
+        builder.build()
+    });
+    &GLOBALS
 }

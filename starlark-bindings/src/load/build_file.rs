@@ -1,19 +1,22 @@
 //! Build files, and the packages that they make.
 
 use std::cell::{Cell, RefCell};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use allocative::Allocative;
 use cfgraph_config::shared::prefetch_labels;
 use cfgraph_config::{Label, Package, Suggestion};
 use cfgraph_graph::{Cause, Error, PackageInfo, Target};
-use starlark::values::OwnedFrozenValue;
 use starlark_syntax::syntax::module::AstModuleFields;
 
 use super::Loader;
+use super::imports::Import;
+use super::modules::SourceFile;
 use crate::disk::listing::Listing;
 use crate::disk::open_cell::OpenCell;
-use crate::eval::file_state::BuildFile;
+use crate::eval::file_state::{BuildFile, ImplicitSymbols};
+use crate::eval::parse::FileType;
 use crate::eval::{Context, Phase};
 
 /// The targets of one build file.
@@ -34,23 +37,26 @@ impl LoadedPackage {
     }
 }
 
+/// One entry of `buildfile.package_includes`.
+struct PackageImport {
+    import: Import,
+    by_alias: BTreeMap<String, String>,
+}
+
 impl Loader {
     pub(super) fn evaluate_build_file(&self, package: Package) -> Result<LoadedPackage, Error> {
         let cell = self.runtime.cells.open(package.cell())?;
-        let names = cell.build_files.iter().map(String::as_str).filter(|name| !cell.is_hidden(&package.join(name)));
+        let is_visible = |name: &&str| !cell.is_hidden(package.path()) && !cell.is_hidden(&package.join(name));
+        let names = cell.build_files.iter().map(String::as_str).filter(is_visible);
         let (path, text) = cell.read_first(package, names)?.ok_or_else(|| self.missing_package(cell, package))?;
-        let everywhere = cell.config.get("buildfile", "includes").filter(|entry| !entry.value.is_empty());
-        let everywhere = everywhere
-            .map(|entry| self.import(cell, Package::new(cell.cell, ""), &entry.value, entry.location))
-            .transpose()?;
+        let (package_import, root_import) = (self.package_import(cell, package)?, self.root_import(cell)?);
+        let implicit = package_import.iter().map(|entry| &entry.import).chain(&root_import).cloned().collect();
         // Parsing comes first, because it need not wait for the thread that loads the prelude.
-        let (parsed, mut imports) = self.parse(cell, package, path, text)?;
-        imports.extend(everywhere.clone());
-        let surroundings = || {
-            let (globals, tree) = (&self.environment()?.build, self.tree(package)?.clone());
-            Ok((globals, tree, self.implicit_symbols(cell, package)?, self.load_all(&imports, cell.cell)?))
-        };
-        let (globals, tree, implicit_symbols, loaded) = match surroundings() {
+        let (parsed, imports) =
+            self.parse(cell, SourceFile { folder: package, path, text, file_type: FileType::Build }, implicit)?;
+        let surroundings =
+            || Ok((&self.environment()?.build, self.tree(package)?, self.load_all(&imports, cell.cell)?));
+        let (globals, tree, loaded) = match surroundings() {
             Ok(surroundings) => surroundings,
             Err(error) => return Err(parsed.discard(error)),
         };
@@ -58,19 +64,33 @@ impl Loader {
         info.default_cfg.clone_from(&tree.default_cfg);
         info.visibility_caps.clone_from(&tree.visibility_caps);
         info.constructor_modifiers = tree.modifiers;
-        let file = BuildFile {
-            tree,
-            info: RefCell::new(Arc::new(info)),
-            targets: RefCell::default(),
-            listing: Listing::new(package),
-            selects: RefCell::default(),
-            implicit_symbols,
-            oncall_was_read: Cell::new(false),
-        };
-        let context = Context::new(&self.runtime, package, path, Phase::Build(file));
+        let info = Arc::new(info);
         prefetch_labels(cell.cell, parsed.ast.codemap().source());
-        context.evaluate(parsed, globals, &loaded, everywhere.and(loaded.last()))?;
-        let targets = context.build_file("").map(|file| file.targets.take()).unwrap_or_default();
+        let targets = self.runtime.evaluate_file(parsed, |parsed, call_depth| {
+            let file = BuildFile {
+                tree: tree.clone(),
+                info: RefCell::new(info.clone()),
+                targets: RefCell::default(),
+                listing: Listing::new(package),
+                selects: RefCell::default(),
+                implicit_symbols: package_import.as_ref().and_then(|entry| {
+                    Some(ImplicitSymbols {
+                        module: loaded.get(&entry.import.text)?.clone(),
+                        by_alias: entry.by_alias.clone(),
+                    })
+                }),
+                oncall_was_read: Cell::new(false),
+            };
+            let mut context = Context::new(&self.runtime, package, path, Phase::Build(file));
+            context.call_depth = call_depth;
+            context.evaluate(
+                parsed,
+                globals,
+                &loaded,
+                root_import.as_ref().and_then(|import| loaded.get(&import.text)),
+            )?;
+            Ok(context.build_file("").map(|file| file.targets.take()).unwrap_or_default())
+        })?;
         let mut targets: Vec<Arc<Target>> = targets.into_values().collect();
         targets.sort_by_cached_key(|target| target.label().name());
         for target in &targets {
@@ -85,7 +105,7 @@ impl Loader {
         let name = cell.build_files.last().map_or("BUCK", String::as_str);
         let detail = if owner != cell.cell {
             format!("that folder is {}", Package::new(owner, within))
-        } else if cell.is_hidden(&package.join(name)) {
+        } else if cell.is_hidden(package.path()) || cell.is_hidden(&package.join(name)) {
             "it is hidden by project.ignore, or is in buck-out".to_owned()
         } else if let Ok(Some(_)) = cell.list(package.path()) {
             format!("the folder has no {name} file")
@@ -101,25 +121,15 @@ impl Loader {
     }
 
     /// Reads `buildfile.package_includes`: `folder=>file::name::alias=name,...`, of which the nearest folder counts.
-    fn implicit_symbols(&self, cell: &OpenCell, package: Package) -> Result<Vec<(String, OwnedFrozenValue)>, Error> {
-        let Some(entry) = cell.config.get("buildfile", "package_includes") else { return Ok(Vec::new()) };
-        let covering = entry
-            .items()
-            .filter_map(|item| item.split_once("=>"))
-            .filter(|(folder, _)| Package::new(cell.cell, folder).contains(package));
-        let Some((_, rule)) = covering.max_by_key(|(folder, _)| folder.len()) else { return Ok(Vec::new()) };
+    fn package_import(&self, cell: &OpenCell, package: Package) -> Result<Option<PackageImport>, Error> {
+        let Some(entry) = cell.config.get("buildfile", "package_includes") else { return Ok(None) };
+        let items = entry.items().filter_map(|item| item.split_once("=>"));
+        let covering = items.filter(|(folder, _)| Package::new(cell.cell, folder).contains(package));
+        let Some((_, rule)) = covering.max_by_key(|(folder, _)| folder.len()) else { return Ok(None) };
         let mut parts = rule.split("::");
         let import =
             self.import(cell, Package::new(cell.cell, ""), parts.next().unwrap_or_default(), entry.location)?;
-        let loaded = self.load_all(&[import], cell.cell)?;
-        let symbol = |part: &str| {
-            let (alias, name) = part.split_once('=').unwrap_or((part, part));
-            let value = loaded.last().and_then(|module| module.get(name).ok());
-            Ok((
-                alias.to_owned(),
-                value.ok_or_else(|| entry.error(format!("buildfile.package_includes: the file has no `{name}`")))?,
-            ))
-        };
-        parts.map(symbol).collect()
+        let aliases = parts.filter_map(|part| part.split_once('='));
+        Ok(Some(PackageImport { import, by_alias: aliases.map(|(alias, name)| (alias.into(), name.into())).collect() }))
     }
 }

@@ -1,9 +1,9 @@
-//! `load()`: finding `.bzl`, JSON and TOML files, and what every file sees without loading it.
+//! Modules: evaluating `.bzl`, JSON and TOML files, and what every file sees without loading it.
 
 use std::sync::{Arc, OnceLock};
 
-use cfgraph_config::{Cell, Label, Location, Name, Package};
-use cfgraph_graph::Error;
+use cfgraph_config::{Cell, Name, Package, Suggestion};
+use cfgraph_graph::{Error, InputKind};
 use dashmap::DashMap;
 use indexmap::IndexMap;
 use parking_lot::Mutex;
@@ -12,30 +12,27 @@ use starlark::environment::{FrozenModule, Globals, GlobalsBuilder};
 use starlark::eval::FileLoader;
 use starlark::values::structs::FrozenStructRef;
 
-use super::Loader;
+use super::imports::{FileId, Import};
+use super::{Loader, data};
 use crate::disk::open_cell::OpenCell;
-use crate::disk::paths::normalize;
 use crate::eval::errors::{location, with_frame};
-use crate::eval::parse::{Parsed, parse};
+use crate::eval::parse::{FileType, Parsed, parse};
+use crate::eval::typecheck::check_prelude_file;
 use crate::eval::{Context, Phase};
 use crate::globals;
 
-/// A file that can be loaded, named as if it were a target of its folder.
-pub(crate) type FileId = Label;
-
-/// One `load` statement.
-#[derive(Clone)]
-pub(crate) struct Import {
-    text: String,
+/// A file, and the cell on whose behalf it is evaluated: that of the build file, or the prelude for its own files.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) struct ModuleKey {
     pub file: FileId,
-    location: Option<Location>,
+    pub cell: Cell,
 }
 
 /// An evaluated file.
 #[derive(Clone)]
 pub(crate) struct Module {
     pub frozen: FrozenModule,
-    /// Whether it read the buckconfig of the cell that loads it, directly or through an import.
+    /// Whether it depends on the cell that loads it, directly or through an import.
     /// Only such a file is evaluated again for another cell.
     pub per_cell: bool,
 }
@@ -52,7 +49,7 @@ pub(crate) struct Environment {
 pub(crate) struct Modules {
     /// Keyed by the loading cell too if the result depends on it.
     done: DashMap<(FileId, Option<Cell>), Result<Module, Error>, FxBuildHasher>,
-    /// The files that each file loads, by path from the project root.
+    /// The files that each file loads, by path from the project root. Those that it does not name come first.
     pub imports: DashMap<Name, Vec<FileId>, FxBuildHasher>,
     /// Held while a batch of files loads, on threads of its own.
     pub(super) batch: Mutex<()>,
@@ -60,13 +57,14 @@ pub(crate) struct Modules {
 }
 
 impl Modules {
-    pub(super) fn get(&self, file: FileId, cell: Cell) -> Option<Result<Module, Error>> {
+    pub(super) fn get(&self, ModuleKey { file, cell }: ModuleKey) -> Option<Result<Module, Error>> {
         self.done.get(&(file, None)).or_else(|| self.done.get(&(file, Some(cell)))).map(|result| result.clone())
     }
 
-    pub(super) fn insert(&self, file: FileId, cell: Cell, result: Result<Module, Error>) {
+    pub(super) fn insert(&self, ModuleKey { file, cell }: ModuleKey, result: Result<Module, Error>) {
         let shared = result.as_ref().is_ok_and(|module| !module.per_cell);
-        self.done.insert((file, (!shared).then_some(cell)), result);
+        // The first of two equal results stays, so that all users get the same values.
+        self.done.entry((file, (!shared).then_some(cell))).or_insert(result);
     }
 }
 
@@ -74,15 +72,14 @@ impl Modules {
 pub(crate) struct Loaded(Vec<(String, Module)>);
 
 impl Loaded {
-    pub fn last(&self) -> Option<&FrozenModule> {
-        self.0.last().map(|(_, module)| &module.frozen)
+    pub fn get(&self, text: &str) -> Option<&FrozenModule> {
+        self.0.iter().find(|(known, _)| known == text).map(|(_, module)| &module.frozen)
     }
 }
 
 impl FileLoader for Loaded {
     fn load(&self, path: &str) -> starlark::Result<FrozenModule> {
-        let found = self.0.iter().find(|(text, _)| text == path).map(|(_, module)| module.frozen.clone());
-        Ok(found.ok_or_else(|| anyhow::anyhow!("`{path}` was not loaded"))?)
+        Ok(self.get(path).cloned().ok_or_else(|| anyhow::anyhow!("`{path}` was not loaded"))?)
     }
 }
 
@@ -92,135 +89,111 @@ pub(super) enum Prepared {
     Data(serde_json::Value),
 }
 
+/// A Starlark file that has been read.
+pub(super) struct SourceFile {
+    pub folder: Package,
+    /// From the project root.
+    pub path: Name,
+    pub text: String,
+    pub file_type: FileType,
+}
+
+fn missing_file(cell: &OpenCell, file: FileId, path: Name) -> Error {
+    let entries = cell.list(file.package().path()).ok().flatten().unwrap_or_default();
+    let suggestion = Suggestion::among(file.name(), entries.iter().map(|entry| entry.name.as_str()));
+    let advice =
+        if cell.folder.is_none() { "\nthe built-in prelude is in use; give Buck2's with --prelude DIR" } else { "" };
+    Error::input(format!("the file {path} does not exist{suggestion}{advice}")).of_kind(InputKind::Load)
+}
+
 impl Loader {
-    pub fn path_of(&self, file: FileId) -> Name {
-        Name::new(&crate::disk::paths::join(&self.runtime.cells.path(file.package()), file.name()))
+    /// The key of `import`, when it is loaded on behalf of `cell`.
+    pub(super) fn key(&self, import: &Import, cell: Cell) -> ModuleKey {
+        let prelude = self.runtime.cells.prelude;
+        ModuleKey { file: import.file, cell: if import.file.cell() == prelude { prelude } else { cell } }
     }
 
-    /// What `text` names when a file in `folder` loads it.
-    pub fn import(
-        &self,
-        cell: &OpenCell,
-        folder: Package,
-        text: &str,
-        location: Option<Location>,
-    ) -> Result<Import, Error> {
-        let fail = |problem: String| {
-            let message = format!("cannot load `{text}`: {problem}");
-            location
-                .map_or_else(|| Error::input(message.clone()), |location| Error::input_at(location, message.clone()))
-        };
-        let name = text.strip_suffix("?v2_only").unwrap_or(text);
-        let (base, path) = match name.split_once("//") {
-            Some((alias, path)) => {
-                (cell.scope(folder).folder(&format!("{alias}//")).map_err(|error| fail(error.to_string()))?, path)
-            }
-            None => (folder, name),
-        };
-        if path.starts_with('/') {
-            return Err(fail("the path is absolute".into()));
-        }
-        let within = normalize(base.join(&path.replacen(':', "/", 1)).trim_start_matches('/'));
-        let within = within.ok_or_else(|| fail("the path climbs out of its cell or is malformed".into()))?;
-        if !matches!(within.rsplit_once('.'), Some((_, "bzl" | "bxl" | "json" | "toml"))) {
-            return Err(fail("only .bzl, .json and .toml files can be loaded".into()));
-        }
-        let from_root = self.runtime.cells.path(Package::new(base.cell(), &within));
-        let (owner, within) = self.runtime.cells.locate(&from_root);
-        let (folder, name) = within.rsplit_once('/').unwrap_or(("", within));
-        Ok(Import { text: text.to_owned(), file: Label::new(Package::new(owner, folder), name), location })
-    }
-
-    /// Parses the file `path` of `folder`, and resolves its `load` statements.
+    /// Parses the file `path` of `folder`, and resolves its `load` statements. They come after those in `implicit`.
     pub(super) fn parse(
         &self,
         cell: &OpenCell,
-        folder: Package,
-        path: Name,
-        text: String,
+        file: SourceFile,
+        implicit: Vec<Import>,
     ) -> Result<(Parsed, Vec<Import>), Error> {
+        let SourceFile { folder, path, text, file_type } = file;
+        let cells = &self.runtime.cells;
         self.runtime.count_file(text.len());
-        let parsed = parse(path, text, self.runtime.limits().nesting)?;
+        let parsed = parse(path, text, file_type, cells)?;
         let loads = parsed.ast.loads();
-        let imports = loads.iter().map(|load| self.import(cell, folder, load.module_id, Some(location(&load.span))));
-        let imports = imports.collect::<Result<Vec<_>, _>>();
+        let named = loads.iter().map(|load| self.import(cell, folder, load.module_id, Some(location(&load.span))));
+        let imports = implicit.into_iter().map(Ok).chain(named).collect::<Result<Vec<_>, _>>();
         drop(loads);
-        match imports {
-            Ok(imports) => {
-                self.modules.imports.insert(path, imports.iter().map(|import| import.file).collect());
-                Ok((parsed, imports))
-            }
-            Err(error) => Err(parsed.discard(error)),
-        }
+        let imports = match imports {
+            Ok(imports) => imports,
+            Err(error) => return Err(parsed.discard(error)),
+        };
+        let sees_prelude = cells.declares_prelude() && (file_type != FileType::Library || cell.cell != cells.prelude);
+        let prelude = sees_prelude.then(|| self.prelude_import().file);
+        self.modules
+            .imports
+            .insert(path, prelude.into_iter().chain(imports.iter().map(|import| import.file)).collect());
+        Ok((parsed, imports))
     }
 
     pub(super) fn prepare(&self, file: FileId) -> Result<(Prepared, Vec<Import>), Error> {
         let cell = self.runtime.cells.open(file.cell())?;
         let path = self.path_of(file);
-        let text = cell.read(&file.package().join(file.name()))?.ok_or_else(|| {
-            let entries = cell.list(file.package().path()).ok().flatten().unwrap_or_default();
-            let suggestion =
-                cfgraph_config::Suggestion::among(file.name(), entries.iter().map(|entry| entry.name.as_str()));
-            let advice = if cell.folder.is_none() {
-                "\nthe built-in prelude is in use; give Buck2's with --prelude DIR"
-            } else {
-                ""
-            };
-            Error::input(format!("the file {path} does not exist{suggestion}{advice}"))
-        })?;
-        let invalid =
-            |line, problem: &str| Error::input_at(Location::new(path, line), format!("invalid data file: {problem}"));
-        let data = match file.name().rsplit('.').next() {
-            Some("json") => serde_json::from_str(&text).map_err(|error| invalid(error.line(), &error.to_string()))?,
-            Some("toml") => toml_json(toml::Value::Table(text.parse().map_err(|error: toml::de::Error| {
-                let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
-                invalid(before.split('\n').count(), error.message())
-            })?)),
-            _ => {
-                return self
-                    .parse(cell, file.package(), path, text)
-                    .map(|(parsed, imports)| (Prepared::Code(parsed.into()), imports));
-            }
-        };
-        Ok((Prepared::Data(data), Vec::new()))
+        let text = cell.read(&file.package().join(file.name()))?.ok_or_else(|| missing_file(cell, file, path))?;
+        if let Some(data) = data::parse(path, &text)? {
+            return Ok((Prepared::Data(data), Vec::new()));
+        }
+        let file = SourceFile { folder: file.package(), path, text, file_type: FileType::Library };
+        let (parsed, imports) = self.parse(cell, file, Vec::new())?;
+        Ok((Prepared::Code(parsed.into()), imports))
     }
 
     /// The modules of `imports`, which must be done.
     fn collect(&self, imports: &[Import], cell: Cell) -> Result<Loaded, Error> {
         let module = |import: &Import| {
+            let result = self.modules.get(self.key(import, cell));
             let result =
-                self.modules.get(import.file, cell).unwrap_or_else(|| Err(Error::input("the file was not loaded")));
+                result.unwrap_or_else(|| Err(Error::input("the file was not loaded").of_kind(InputKind::Load)));
             Ok((import.text.clone(), result.map_err(|error| with_frame(&error, "loaded from", import.location))?))
         };
         imports.iter().map(module).collect::<Result<_, _>>().map(Loaded)
     }
 
-    /// Evaluates `file` on behalf of a build file of `user`. The prelude always reads its own cell's buckconfig.
     pub(super) fn evaluate(
         &self,
-        file: FileId,
+        key: ModuleKey,
         prepared: Prepared,
         imports: &[Import],
-        user: Cell,
         library: &Globals,
     ) -> Result<Module, Error> {
-        let in_prelude = file.cell() == self.runtime.cells.prelude;
-        let mut context = Context::new(&self.runtime, file.package(), self.path_of(file), Phase::Library);
-        if !in_prelude {
-            context.config_cell = user;
-        }
+        let ModuleKey { file, cell } = key;
+        let context = || Context::new(&self.runtime, file.package(), self.path_of(file), Phase::Library);
         let parsed = match prepared {
             Prepared::Code(parsed) => *parsed,
-            Prepared::Data(data) => return context.data_module(&data).map(|frozen| Module { frozen, per_cell: false }),
+            Prepared::Data(data) => {
+                return context().data_module(&data).map(|frozen| Module { frozen, per_cell: false });
+            }
         };
-        let loaded = match self.collect(imports, user) {
+        let loaded = match self.collect(imports, cell) {
             Ok(loaded) => loaded,
             Err(error) => return Err(parsed.discard(error)),
         };
-        let frozen =
-            context.evaluate_and_freeze(parsed, if in_prelude { globals::builtins() } else { library }, &loaded)?;
-        let per_cell = !in_prelude && (context.read_config.get() || loaded.0.iter().any(|(_, module)| module.per_cell));
-        Ok(Module { frozen, per_cell })
+        let in_prelude = file.cell() == self.runtime.cells.prelude;
+        if in_prelude && let Err(error) = check_prelude_file(&parsed, &self.runtime.cells.strictness) {
+            return Err(parsed.discard(error));
+        }
+        let globals = if in_prelude { globals::builtins() } else { library };
+        self.runtime.evaluate_file(parsed, |parsed, call_depth| {
+            let mut context = context();
+            (context.config_cell, context.call_depth) = (cell, call_depth);
+            let frozen = context.evaluate_and_freeze(parsed, globals, &loaded)?;
+            let varies = context.depends_on_cell.get() || loaded.0.iter().any(|(_, module)| module.per_cell);
+            Ok(Module { frozen, per_cell: varies && !in_prelude })
+        })
     }
 
     /// Loads `imports` for a file of `cell`.
@@ -234,20 +207,23 @@ impl Loader {
     }
 
     fn load_prelude(&self) -> Result<Environment, Error> {
-        let cell = self.runtime.cells.prelude;
-        let imports =
-            [Import { text: String::new(), file: Label::new(Package::new(cell, ""), "prelude.bzl"), location: None }];
-        self.schedule(&imports, cell, globals::builtins());
-        let loaded = self.collect(&imports, cell)?;
+        let cells = &self.runtime.cells;
+        let mut names: IndexMap<&str, _> = globals::outside_prelude().iter().collect();
+        // To Buck2 a project that names no prelude has none.
+        if !cells.declares_prelude() && cells.strictness.is_strict() {
+            return Ok(Environment { library: globals::outside_prelude().clone(), build: globals::builtins().clone() });
+        }
+        let imports = [self.prelude_import()];
+        self.schedule(&imports, cells.prelude, globals::outside_prelude());
+        let loaded = self.collect(&imports, cells.prelude)?;
         let prelude = &loaded.0[0].1.frozen;
-        let mut names: IndexMap<&str, _> = globals::builtins().iter().collect();
         let public =
             prelude.names().filter_map(|name| Some((name.as_str(), prelude.get(&name).ok()?.value().unpack_frozen()?)));
         names.extend(public);
         let build = |names: &IndexMap<&str, _>| {
             let mut builder = GlobalsBuilder::new();
             builder.frozen_heap().add_reference(prelude.frozen_heap());
-            builder.frozen_heap().add_reference(globals::builtins().heap());
+            builder.frozen_heap().add_reference(globals::outside_prelude().heap());
             names.iter().for_each(|(name, &value): (_, &starlark::values::FrozenValue)| builder.set(name, value));
             builder.build()
         };
@@ -255,17 +231,5 @@ impl Loader {
         let native = names.get("native").and_then(|&native| FrozenStructRef::from_value(native));
         names.extend(native.iter().flat_map(FrozenStructRef::iter).map(|(name, value)| (name.as_str(), value)));
         Ok(Environment { library, build: build(&names) })
-    }
-}
-
-fn toml_json(value: toml::Value) -> serde_json::Value {
-    match value {
-        toml::Value::String(text) => text.into(),
-        toml::Value::Integer(number) => number.into(),
-        toml::Value::Float(number) => number.into(),
-        toml::Value::Boolean(flag) => flag.into(),
-        toml::Value::Datetime(time) => time.to_string().into(),
-        toml::Value::Array(items) => items.into_iter().map(toml_json).collect(),
-        toml::Value::Table(entries) => entries.into_iter().map(|(key, value)| (key, toml_json(value))).collect(),
     }
 }

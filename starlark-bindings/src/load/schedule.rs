@@ -6,18 +6,19 @@
 use std::collections::VecDeque;
 
 use cfgraph_config::Cell;
-use cfgraph_graph::Error;
+use cfgraph_graph::{Error, InputKind};
 use parking_lot::{Condvar, Mutex};
 use rustc_hash::FxHashMap;
 use starlark::environment::Globals;
 
 use super::Loader;
-use super::modules::{FileId, Import, Module, Prepared};
+use super::imports::Import;
+use super::modules::{Module, ModuleKey, Prepared};
 use crate::eval::THREAD_STACK;
 
 enum Task {
-    Read(FileId),
-    Evaluate(FileId, Prepared, Vec<Import>),
+    Read(ModuleKey),
+    Evaluate(ModuleKey, Prepared, Vec<Import>),
 }
 
 #[derive(Default)]
@@ -25,12 +26,12 @@ struct Unfinished {
     /// Set while it waits for imports.
     prepared: Option<(Prepared, Vec<Import>)>,
     missing: usize,
-    users: Vec<FileId>,
+    users: Vec<ModuleKey>,
 }
 
 #[derive(Default)]
 struct State {
-    unfinished: FxHashMap<FileId, Unfinished>,
+    unfinished: FxHashMap<ModuleKey, Unfinished>,
     queue: VecDeque<Task>,
     running: usize,
     helpers: usize,
@@ -38,7 +39,6 @@ struct State {
 
 struct Batch<'a> {
     loader: &'a Loader,
-    cell: Cell,
     library: &'a Globals,
     threads: usize,
     state: Mutex<State>,
@@ -48,14 +48,14 @@ struct Batch<'a> {
 impl Loader {
     /// Makes sure that each of `imports` has a result for `cell`.
     pub(super) fn schedule(&self, imports: &[Import], cell: Cell, library: &Globals) {
-        if imports.iter().all(|import| self.modules.get(import.file, cell).is_some()) {
+        if imports.iter().all(|import| self.modules.get(self.key(import, cell)).is_some()) {
             return;
         }
         let _only_batch = self.modules.batch.lock();
         let threads = rayon::current_num_threads();
-        let batch = Batch { loader: self, cell, library, threads, state: Mutex::default(), changed: Condvar::new() };
+        let batch = Batch { loader: self, library, threads, state: Mutex::default(), changed: Condvar::new() };
         for import in imports {
-            batch.request(&mut batch.state.lock(), import.file);
+            batch.request(&mut batch.state.lock(), self.key(import, cell));
         }
         loop {
             std::thread::scope(|scope| batch.work(scope));
@@ -67,12 +67,12 @@ impl Loader {
 }
 
 impl Batch<'_> {
-    /// Starts on `file` unless it is done, and returns its entry if it is not.
-    fn request<'s>(&self, state: &'s mut State, file: FileId) -> Option<&'s mut Unfinished> {
-        self.loader.modules.get(file, self.cell).is_none().then(|| {
-            state.unfinished.entry(file).or_insert_with(|| {
+    /// Starts on `key` unless it is done, and returns its entry if it is not.
+    fn request<'s>(&self, state: &'s mut State, key: ModuleKey) -> Option<&'s mut Unfinished> {
+        self.loader.modules.get(key).is_none().then(|| {
+            state.unfinished.entry(key).or_insert_with(|| {
                 // Depth first, so that few syntax trees wait in memory for their imports.
-                state.queue.push_front(Task::Read(file));
+                state.queue.push_front(Task::Read(key));
                 Unfinished::default()
             })
         })
@@ -102,25 +102,25 @@ impl Batch<'_> {
     }
 
     fn perform(&self, task: Task) -> parking_lot::MutexGuard<'_, State> {
-        let (file, result) = match task {
-            Task::Evaluate(file, prepared, imports) => {
-                (file, self.loader.evaluate(file, prepared, &imports, self.cell, self.library))
+        let (key, result) = match task {
+            Task::Evaluate(key, prepared, imports) => {
+                (key, self.loader.evaluate(key, prepared, &imports, self.library))
             }
-            Task::Read(file) => match self.loader.prepare(file) {
-                Err(error) => (file, Err(error)),
+            Task::Read(key) => match self.loader.prepare(key.file) {
+                Err(error) => (key, Err(error)),
                 Ok((prepared, imports)) => {
                     let mut state = self.state.lock();
                     let mut missing = 0;
                     for import in &imports {
-                        if let Some(entry) = self.request(&mut state, import.file) {
-                            entry.users.push(file);
+                        if let Some(entry) = self.request(&mut state, self.loader.key(import, key.cell)) {
+                            entry.users.push(key);
                             missing += 1;
                         }
                     }
                     if missing == 0 {
-                        state.queue.push_front(Task::Evaluate(file, prepared, imports));
+                        state.queue.push_front(Task::Evaluate(key, prepared, imports));
                     } else {
-                        let entry = state.unfinished.entry(file).or_default();
+                        let entry = state.unfinished.entry(key).or_default();
                         (entry.prepared, entry.missing) = (Some((prepared, imports)), missing);
                     }
                     return state;
@@ -128,13 +128,13 @@ impl Batch<'_> {
             },
         };
         let mut state = self.state.lock();
-        self.finish(&mut state, file, result);
+        self.finish(&mut state, key, result);
         state
     }
 
-    fn finish(&self, state: &mut State, file: FileId, result: Result<Module, Error>) {
-        self.loader.modules.insert(file, self.cell, result);
-        for user in state.unfinished.remove(&file).map(|entry| entry.users).unwrap_or_default() {
+    fn finish(&self, state: &mut State, key: ModuleKey, result: Result<Module, Error>) {
+        self.loader.modules.insert(key, result);
+        for user in state.unfinished.remove(&key).map(|entry| entry.users).unwrap_or_default() {
             let Some(entry) = state.unfinished.get_mut(&user) else { continue };
             entry.missing -= 1;
             if let Some((prepared, imports)) = entry.prepared.take_if(|_| entry.missing == 0) {
@@ -148,22 +148,25 @@ impl Batch<'_> {
         let mut state = self.state.lock();
         let mut path = indexmap::IndexSet::new();
         let mut next = state.unfinished.keys().min().copied();
-        while let Some(file) = next.filter(|&file| path.insert(file)) {
-            let imports = state.unfinished[&file].prepared.iter().flat_map(|(_, imports)| imports);
-            next = imports.map(|import| import.file).find(|import| state.unfinished.contains_key(import));
+        while let Some(key) = next.filter(|&key| path.insert(key)) {
+            let imports = state.unfinished[&key].prepared.iter().flat_map(|(_, imports)| imports);
+            next = imports
+                .map(|import| self.loader.key(import, key.cell))
+                .find(|import| state.unfinished.contains_key(import));
         }
-        let Some(start) = next.and_then(|file| path.get_index_of(&file)) else { return false };
-        let mut cycle: Vec<FileId> = path.into_iter().skip(start).collect();
+        let Some(start) = next.and_then(|key| path.get_index_of(&key)) else { return false };
+        let mut cycle: Vec<ModuleKey> = path.into_iter().skip(start).collect();
         let smallest = (0..cycle.len()).min_by_key(|&at| cycle[at]).unwrap_or(0);
         cycle.rotate_left(smallest);
         let names: Vec<&str> =
-            cycle.iter().chain(cycle.first()).map(|&file| self.loader.path_of(file).as_str()).collect();
-        let error = Error::input(format!("these files load each other in a cycle\n-> {}", names.join("\n-> ")));
-        for file in &cycle {
-            state.unfinished.get_mut(file).and_then(|entry| entry.prepared.take());
+            cycle.iter().chain(cycle.first()).map(|&key| self.loader.path_of(key.file).as_str()).collect();
+        let error = Error::input(format!("these files load each other in a cycle\n-> {}", names.join("\n-> ")))
+            .of_kind(InputKind::Load);
+        for key in &cycle {
+            state.unfinished.get_mut(key).and_then(|entry| entry.prepared.take());
         }
-        for file in cycle {
-            self.finish(&mut state, file, Err(error.clone()));
+        for key in cycle {
+            self.finish(&mut state, key, Err(error.clone()));
         }
         true
     }

@@ -1,5 +1,6 @@
 //! A Buck2 project on disk: the crate's front door.
 
+mod facts;
 mod words;
 mod workspace;
 
@@ -13,11 +14,12 @@ use cfgraph_graph::{Engine, Error, Node, Request};
 use cfgraph_query::{Graph, Selection};
 use starlark::values::OwnedFrozenValue;
 
+pub use self::facts::PackageValues;
 use crate::callbacks::native;
 use crate::disk::buckconfig::Buckconfig;
 use crate::disk::cells::Cells;
 use crate::eval::Runtime;
-use crate::files::text::read_text_from;
+use crate::files::text::read_source;
 use crate::files::{Disk, Files};
 use crate::load::Loader;
 use crate::options::Options;
@@ -82,7 +84,6 @@ impl Project {
         let from_root = cells.project_path(&cells.cwd).unwrap_or_default();
         let (cell, path) = cells.locate(&from_root);
         let loader = Arc::new(Loader::new(Arc::new(Runtime::new(cells))));
-        loader.runtime.root_cell()?;
         Ok(Self {
             engine: Box::new(Engine::new(loader.clone()).with_max_configurations(limit)),
             loader,
@@ -158,7 +159,7 @@ impl Project {
     /// The text of a file that has been read, by its path from the project root.
     pub fn source(&self, file: Name) -> Option<String> {
         if Path::new(&*file).is_absolute() {
-            return read_text_from(&*self.cells().files, Path::new(&*file), &file).ok()?;
+            return Some(read_source(&*self.cells().files, Path::new(&*file), &file).ok()??.text);
         }
         let (cell, path) = self.cells().locate(&file);
         self.cells().open(cell).ok()?.read(path).ok()?
@@ -180,7 +181,7 @@ impl Project {
                 ),
             )
         });
-        fallback.into_iter().chain(ignored).collect()
+        fallback.into_iter().chain(ignored).chain(self.cells().strictness.warnings()).collect()
     }
 
     /// What its files said with `print` and `warning`, by file.

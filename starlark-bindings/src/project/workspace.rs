@@ -1,6 +1,6 @@
 //! What queries need to know of a project besides its targets.
 
-use cfgraph_config::{Label, Name, Package, Pattern};
+use cfgraph_config::{Cell, Label, Name, Package, Pattern};
 use cfgraph_graph::{Error, Request, SourcePath};
 use cfgraph_query::Workspace;
 
@@ -58,6 +58,14 @@ impl Workspace for Project {
         let is_package =
             |folder: &Package| matches!(cell.list(folder.path()), Ok(Some(entries)) if cell.has_build_file(&entries));
         Vec::from_iter(folders.filter(|folder| !cell.is_hidden(folder.path())).find(is_package))
+    }
+
+    fn is_external(&self, cell: Cell) -> bool {
+        self.cells().is_external(cell)
+    }
+
+    fn has_read_buckconfig(&self, key: &str) -> bool {
+        self.loading_read(key)
     }
 
     fn imports(&self, path: &str) -> Result<Vec<Name>, Error> {

@@ -6,6 +6,7 @@ pub mod collection;
 pub mod command;
 pub mod draft;
 pub mod label;
+pub mod named_type;
 pub mod plugin;
 pub mod provider;
 pub mod regex;

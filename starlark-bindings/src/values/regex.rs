@@ -5,9 +5,15 @@ use std::sync::OnceLock;
 
 use allocative::Allocative;
 use starlark::environment::{GlobalsBuilder, Methods, MethodsBuilder};
+use starlark::eval::Evaluator;
 use starlark::values::list_or_tuple::UnpackListOrTuple;
 use starlark::values::{NoSerialize, ProvidesStaticType, StarlarkValue, starlark_value};
 use starlark::{methods_static, starlark_module, starlark_simple_value};
+
+use crate::eval::Context;
+use crate::strict::Form;
+
+const NOT_FANCY: Form = Form::Tolerated("look-around and back-references in a regex without `fancy = True`");
 
 /// Compiled when first used: preludes define many that configuration never needs.
 #[derive(Debug, ProvidesStaticType, NoSerialize, Allocative)]
@@ -78,11 +84,15 @@ pub(crate) fn functions(builder: &mut GlobalsBuilder) {
     #[starlark(as_type = Regex)]
     fn regex(
         #[starlark(require = pos)] pattern: &str,
-        #[starlark(require = named)] fancy: Option<bool>,
+        #[starlark(require = named, default = false)] fancy: bool,
+        eval: &mut Evaluator,
     ) -> anyhow::Result<Regex> {
         // One engine serves both kinds.
-        let _ = fancy;
-        Regex::new(pattern)
+        let regex = Regex::new(pattern)?;
+        if !fancy && regex_syntax::ast::parse::Parser::new().parse(pattern).is_err() {
+            Context::of(eval)?.admit(NOT_FANCY, eval)?;
+        }
+        Ok(regex)
     }
 
     fn regex_match(

@@ -9,23 +9,22 @@ use starlark::environment::GlobalsBuilder;
 use starlark::eval::Evaluator;
 use starlark::values::dict::{Dict, DictRef};
 use starlark::values::{
-    Coerce, Freeze, Heap, ProvidesStaticType, StarlarkValue, StringValue, Trace, Value, ValueLifetimeless, ValueLike,
-    starlark_value,
+    Coerce, Freeze, Heap, ProvidesStaticType, StarlarkValue, Trace, Value, ValueLifetimeless, ValueLike, starlark_value,
 };
-use starlark::{starlark_complex_value, starlark_module};
+use starlark::{starlark_complex_value, starlark_module, starlark_simple_value};
 
 use super::expected;
 use crate::eval::Context;
+use crate::strict::Form;
+
+const RECURSIVE_TEST: Form = Form::Tolerated("`recurse` in select_test");
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Allocative)]
-pub(crate) enum Form {
+pub(crate) enum Shape {
     /// `first` is a dict.
     Branches,
     /// `first + second`
     Sum,
-    /// `first` is the message of these two.
-    Fail,
-    Incompatible,
 }
 
 #[derive(Debug, Trace, Freeze, Coerce, ProvidesStaticType, Allocative)]
@@ -33,19 +32,19 @@ pub(crate) enum Form {
 pub(crate) struct SelectGen<V: ValueLifetimeless> {
     #[trace(static)]
     #[freeze(identity)]
-    pub form: Form,
+    pub shape: Shape,
     pub first: V,
     second: V,
 }
 starlark_complex_value!(pub(crate) Select);
 
 impl<'v> Select<'v> {
-    fn new(form: Form, first: Value<'v>) -> Self {
-        Self { form, first, second: Value::new_none() }
+    fn new(shape: Shape, first: Value<'v>) -> Self {
+        Self { shape, first, second: Value::new_none() }
     }
 
     fn sum(first: Value<'v>, second: Value<'v>, heap: Heap<'v>) -> Value<'v> {
-        heap.alloc(Self { form: Form::Sum, first, second })
+        heap.alloc(Self { shape: Shape::Sum, first, second })
     }
 }
 
@@ -54,7 +53,7 @@ pub(crate) fn operands(value: Value<'_>) -> impl Iterator<Item = Value<'_>> {
     let mut pending = smallvec::SmallVec::<[_; 4]>::from_slice(&[value]);
     std::iter::from_fn(move || {
         let mut next = pending.pop()?;
-        while let Some(sum) = Select::from_value(next).filter(|select| select.form == Form::Sum) {
+        while let Some(sum) = Select::from_value(next).filter(|select| select.shape == Shape::Sum) {
             pending.push(sum.second);
             next = sum.first;
         }
@@ -64,11 +63,9 @@ pub(crate) fn operands(value: Value<'_>) -> impl Iterator<Item = Value<'_>> {
 
 impl<'v, V: ValueLike<'v>> fmt::Display for SelectGen<V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.form {
-            Form::Branches => write!(f, "select({})", self.first),
-            Form::Fail => write!(f, "select_fail({})", self.first),
-            Form::Incompatible => write!(f, "select_incompatible({})", self.first),
-            Form::Sum => {
+        match self.shape {
+            Shape::Branches => write!(f, "select({})", self.first),
+            Shape::Sum => {
                 operands(self.first.to_value()).try_for_each(|operand| write!(f, "{operand} + "))?;
                 write!(f, "{}", self.second)
             }
@@ -79,21 +76,17 @@ impl<'v, V: ValueLike<'v>> fmt::Display for SelectGen<V> {
 impl<'v, V: ValueLike<'v>> serde::Serialize for SelectGen<V> {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         use serde::ser::SerializeMap;
-        let (kind, key) = match self.form {
-            Form::Branches => ("selector", "entries"),
-            Form::Sum => ("concat", "items"),
-            Form::Fail => ("select_fail", "message"),
-            Form::Incompatible => ("select_incompatible", "message"),
-        };
         let mut map = serializer.serialize_map(Some(2))?;
-        map.serialize_entry("__type", kind)?;
-        match self.form {
-            Form::Sum => map.serialize_entry(
-                key,
-                &Vec::from_iter([self.first, self.second].map(V::to_value).into_iter().flat_map(operands)),
-            ),
-            _ => map.serialize_entry(key, &self.first.to_value()),
-        }?;
+        match self.shape {
+            Shape::Branches => {
+                map.serialize_entry("__type", "selector")?;
+                map.serialize_entry("entries", &self.first.to_value())?;
+            }
+            Shape::Sum => {
+                map.serialize_entry("__type", "concat")?;
+                map.serialize_entry("items", &[self.first, self.second].map(V::to_value))?;
+            }
+        }
         map.end()
     }
 }
@@ -114,8 +107,48 @@ where
 
 impl<'v, V: ValueLike<'v>> SelectGen<V> {
     fn copy(&self, heap: Heap<'v>) -> Value<'v> {
-        heap.alloc(Select { form: self.form, first: self.first.to_value(), second: self.second.to_value() })
+        heap.alloc(Select { shape: self.shape, first: self.first.to_value(), second: self.second.to_value() })
     }
+}
+
+/// Declares a value that stands in a branch of a select in place of a result.
+macro_rules! dead_end {
+    ($name:ident, $type_name:literal, $function:literal) => {
+        #[derive(Debug, Clone, ProvidesStaticType, Allocative)]
+        pub(crate) struct $name(pub String);
+        starlark_simple_value!($name);
+
+        impl fmt::Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                write!(f, "{:?}", self.0)
+            }
+        }
+
+        impl serde::Serialize for $name {
+            fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                serializer.collect_map([("__type", $function), ("message", self.0.as_str())])
+            }
+        }
+
+        #[starlark_value(type = $type_name)]
+        impl<'v> StarlarkValue<'v> for $name {
+            fn add(&self, right: Value<'v>, heap: Heap<'v>) -> Option<starlark::Result<Value<'v>>> {
+                Some(Ok(Select::sum(heap.alloc(self.clone()), right, heap)))
+            }
+
+            fn radd(&self, left: Value<'v>, heap: Heap<'v>) -> Option<starlark::Result<Value<'v>>> {
+                Some(Ok(Select::sum(left, heap.alloc(self.clone()), heap)))
+            }
+        }
+    };
+}
+
+dead_end!(SelectFail, "SelectFail", "select_fail");
+dead_end!(SelectIncompatible, "SelectIncompatible", "select_incompatible");
+
+/// Whether `value` is a `select_fail` or a `select_incompatible`.
+pub(crate) fn is_dead_end(value: Value<'_>) -> bool {
+    SelectFail::from_value(value).is_some() || SelectIncompatible::from_value(value).is_some()
 }
 
 /// The values that `select_map` and `select_test` pass to their function, and how to put results back.
@@ -146,25 +179,20 @@ impl<'v> Walk<'_, 'v, '_, '_> {
         let heap = self.eval.heap();
         let mut sum = None;
         for operand in operands(value) {
-            let mapped = match Select::from_value(operand) {
+            let branches = Select::from_value(operand).and_then(|select| DictRef::from_value(select.first));
+            let mapped = match branches.map(|dict| dict.iter_hashed().collect::<Vec<_>>()) {
+                None if is_dead_end(operand) => operand,
                 None => self.call(operand)?,
-                Some(select) => {
-                    match DictRef::from_value(select.first).map(|dict| dict.iter_hashed().collect::<Vec<_>>()) {
-                        None => operand,
-                        Some(branches) => {
-                            let mut mapped = SmallMap::with_capacity(branches.len());
-                            for (key, branch) in branches {
-                                let is_leaf = !self.recurse
-                                    && Select::from_value(branch)
-                                        .is_none_or(|inner| matches!(inner.form, Form::Branches | Form::Sum));
-                                mapped.insert_hashed(
-                                    key,
-                                    if is_leaf { self.call(branch)? } else { self.map(branch, depth_left)? },
-                                );
-                            }
-                            heap.alloc(Select::new(Form::Branches, heap.alloc(Dict::new(mapped))))
-                        }
+                Some(branches) => {
+                    let mut mapped = SmallMap::with_capacity(branches.len());
+                    for (key, branch) in branches {
+                        let is_leaf = !self.recurse && !is_dead_end(branch);
+                        mapped.insert_hashed(
+                            key,
+                            if is_leaf { self.call(branch)? } else { self.map(branch, depth_left)? },
+                        );
                     }
+                    heap.alloc(Select::new(Shape::Branches, heap.alloc(Dict::new(mapped))))
                 }
             };
             sum = Some(sum.map_or(mapped, |sum| Select::sum(sum, mapped, heap)));
@@ -184,16 +212,16 @@ pub(crate) fn functions(builder: &mut GlobalsBuilder) {
         let dict = DictRef::from_value(branches).ok_or_else(|| expected("a dict of conditions to values", branches))?;
         match dict.keys().find(|key| key.unpack_str().is_none()) {
             Some(key) => Err(expected("a label as the key of a select", key)),
-            None => Ok(Select::new(Form::Branches, branches)),
+            None => Ok(Select::new(Shape::Branches, branches)),
         }
     }
 
-    fn select_fail<'v>(#[starlark(require = pos)] message: StringValue<'v>) -> anyhow::Result<Select<'v>> {
-        Ok(Select::new(Form::Fail, message.to_value()))
+    fn select_fail(#[starlark(require = pos)] message: String) -> anyhow::Result<SelectFail> {
+        Ok(SelectFail(message))
     }
 
-    fn select_incompatible<'v>(#[starlark(require = pos)] message: StringValue<'v>) -> anyhow::Result<Select<'v>> {
-        Ok(Select::new(Form::Incompatible, message.to_value()))
+    fn select_incompatible(#[starlark(require = pos)] message: String) -> anyhow::Result<SelectIncompatible> {
+        Ok(SelectIncompatible(message))
     }
 
     fn select_map<'v>(
@@ -208,10 +236,13 @@ pub(crate) fn functions(builder: &mut GlobalsBuilder) {
     fn select_test<'v>(
         #[starlark(require = pos)] value: Value<'v>,
         #[starlark(require = pos)] function: Value<'v>,
-        #[starlark(default = false)] recurse: bool,
+        recurse: Option<bool>,
         eval: &mut Evaluator<'v, '_, '_>,
     ) -> starlark::Result<bool> {
-        let mut walk = Walk { eval, function, recurse, found: Some(false) };
+        if recurse.is_some() {
+            Context::of(eval)?.admit(RECURSIVE_TEST, eval)?;
+        }
+        let mut walk = Walk { eval, function, recurse: recurse == Some(true), found: Some(false) };
         walk.run(value)?;
         Ok(walk.found == Some(true))
     }
