@@ -26,6 +26,11 @@ pub trait Transition<A: ?Sized = ()> {
     fn reads(&self) -> &[Name] {
         &[]
     }
+
+    /// Whether, given these attributes, it is known to give back every configuration as it is. `false` is always safe.
+    fn changes_nothing(&self, _attributes: &A) -> bool {
+        false
+    }
 }
 
 /// A rule of transitions that one of them broke.

@@ -6,6 +6,7 @@ use anyhow::anyhow;
 use cfgraph_config::{Configuration, Name};
 use cfgraph_graph::{Dep, DynTransition, Error, Providers, SourcePath, TransitionAttributes, TransitionDef};
 use cfgraph_transition::{Output, Transition};
+use starlark::eval::Evaluator;
 use starlark::values::dict::DictRef;
 use starlark::values::structs::AllocStruct;
 use starlark::values::{Heap, OwnedFrozenValue, Value};
@@ -14,6 +15,7 @@ use super::to_core;
 use super::to_starlark::{self, Links};
 use crate::eval::{Context, Runtime};
 use crate::values::label::LabelValue;
+use crate::values::provider::platform_reads;
 use crate::values::string;
 
 struct StarlarkTransition {
@@ -69,6 +71,32 @@ impl<'v> Links<'v, Dep> for AsLabels<'v> {
     }
 }
 
+impl StarlarkTransition {
+    fn call<'v>(
+        &self,
+        platform: Value<'v>,
+        attributes: &TransitionAttributes,
+        eval: &mut Evaluator<'v, '_, '_>,
+    ) -> starlark::Result<Value<'v>> {
+        let heap = eval.heap();
+        let mut arguments = vec![("platform", platform)];
+        if let Some(refs) = &self.refs {
+            let refs = refs.iter().map(|(name, providers)| (name.as_str(), heap.access_owned_frozen_value(providers)));
+            arguments.push(("refs", heap.alloc(AllocStruct(refs))));
+        }
+        if self.reads.is_some() {
+            let fields = attributes
+                .iter()
+                .map(|(name, value)| Ok((name.as_str(), to_starlark::attribute(value, &AsLabels(heap), heap)?)));
+            arguments.push((
+                "attrs",
+                heap.alloc(AllocStruct(fields.collect::<starlark::Result<indexmap::IndexMap<_, _>>>()?)),
+            ));
+        }
+        eval.eval_function(heap.access_owned_frozen_value(&self.function), &[], &arguments)
+    }
+}
+
 impl Transition<TransitionAttributes> for StarlarkTransition {
     type Error = Error;
 
@@ -76,26 +104,21 @@ impl Transition<TransitionAttributes> for StarlarkTransition {
         self.reads.as_deref().unwrap_or_default()
     }
 
+    /// A function that returns its platform without having looked inside does so for every platform.
+    fn changes_nothing(&self, attributes: &TransitionAttributes) -> bool {
+        let is_untouched = Context::call(&self.runtime, &self.name).run(|eval| {
+            let platform = to_starlark::platform_info(Configuration::unspecified(), eval.heap());
+            let reads_before = platform_reads();
+            Ok(self.call(platform, attributes, eval)?.ptr_eq(platform) && platform_reads() == reads_before)
+        });
+        is_untouched.unwrap_or(false)
+    }
+
     fn run(&self, configuration: Configuration, attributes: &TransitionAttributes) -> Result<Output, Error> {
         configuration.constraints()?;
         Context::call(&self.runtime, &self.name).run(|eval| {
-            let heap = eval.heap();
-            let mut arguments = vec![("platform", to_starlark::platform_info(configuration, heap))];
-            if let Some(refs) = &self.refs {
-                let refs =
-                    refs.iter().map(|(name, providers)| (name.as_str(), heap.access_owned_frozen_value(providers)));
-                arguments.push(("refs", heap.alloc(AllocStruct(refs))));
-            }
-            if self.reads.is_some() {
-                let fields = attributes
-                    .iter()
-                    .map(|(name, value)| Ok((name.as_str(), to_starlark::attribute(value, &AsLabels(heap), heap)?)));
-                arguments.push((
-                    "attrs",
-                    heap.alloc(AllocStruct(fields.collect::<starlark::Result<indexmap::IndexMap<_, _>>>()?)),
-                ));
-            }
-            let result = eval.eval_function(heap.access_owned_frozen_value(&self.function), &[], &arguments)?;
+            let platform = to_starlark::platform_info(configuration, eval.heap());
+            let result = self.call(platform, attributes, eval)?;
             let output = match DictRef::from_value(result) {
                 Some(split) => {
                     let entry = |(marker, platform)| Ok((Name::new(string(marker)?), to_core::platform(platform)?));

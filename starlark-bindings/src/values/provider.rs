@@ -1,5 +1,6 @@
 //! Provider types and their instances.
 
+use std::cell::Cell;
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
@@ -166,7 +167,24 @@ pub(crate) struct InstanceGen<V: ValueLifetimeless> {
 }
 starlark_complex_value!(pub(crate) Instance);
 
+thread_local! {
+    static PLATFORM_READS: Cell<usize> = const { Cell::new(0) };
+}
+
+/// How often this thread has looked inside a `PlatformInfo`. While it stays the same, no result can depend on one.
+pub(crate) fn platform_reads() -> usize {
+    PLATFORM_READS.get()
+}
+
 impl<'v, V: ValueLike<'v>> InstanceGen<V> {
+    /// The values of its fields. Every read goes through here, so that [`platform_reads`] misses none.
+    fn contents(&self) -> &[V] {
+        if self.id() == Builtin::PlatformInfo.id() {
+            PLATFORM_READS.set(PLATFORM_READS.get().wrapping_add(1));
+        }
+        &self.values
+    }
+
     pub fn id(&self) -> ProviderId {
         self.shape.id
     }
@@ -177,7 +195,7 @@ impl<'v, V: ValueLike<'v>> InstanceGen<V> {
     }
 
     fn entries(&self) -> impl Iterator<Item = (&'static str, Value<'v>)> {
-        self.shape.fields.iter().copied().zip(self.values.iter().map(|value| value.to_value()))
+        self.shape.fields.iter().copied().zip(self.contents().iter().map(|value| value.to_value()))
     }
 
     pub fn field(&self, name: &str) -> Option<Value<'v>> {
@@ -218,11 +236,12 @@ where
     fn equals(&self, other: Value<'v>) -> starlark::Result<bool> {
         let same_shape = |other: &&Instance<'_>| other.id() == self.id() && other.shape.fields == self.shape.fields;
         let Some(other) = Instance::from_value(other).filter(same_shape) else { return Ok(false) };
-        self.values.iter().zip(&other.values).try_fold(true, |equal, (own, other)| Ok(equal && own.equals(*other)?))
+        let mut pairs = self.contents().iter().zip(other.contents());
+        pairs.try_fold(true, |equal, (own, other)| Ok(equal && own.equals(*other)?))
     }
 
     fn write_hash(&self, hasher: &mut StarlarkHasher) -> starlark::Result<()> {
-        self.values.iter().try_for_each(|value| value.write_hash(hasher))
+        self.contents().iter().try_for_each(|value| value.write_hash(hasher))
     }
 }
 
