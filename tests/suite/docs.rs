@@ -120,9 +120,15 @@ fn every_command_has_an_example_that_works() {
         let inner = section("Commands:").into_iter().filter_map(|line| line.split_whitespace().next());
         pending.extend(inner.filter(|&name| name != "help").map(|name| format!("{command} {name}")));
         assert!(!section("Example").is_empty(), "`{command}` has no example");
+        // It needs a Buck2; `verify.rs` runs it with a stand-in.
+        if command == " verify" {
+            continue;
+        }
         for line in section("Example") {
             let run = sandbox.run_line(line.trim());
-            assert!(matches!(run.status, Some(0 | 1)) && !run.stdout.is_empty(), "{line}: {}", run.stderr);
+            // Buck2 too prints nothing when all is visible.
+            let has_answer = !run.stdout.is_empty() || command == " audit visibility";
+            assert!(matches!(run.status, Some(0 | 1)) && has_answer, "{line}: {}", run.stderr);
         }
     }
     assert_eq!(sandbox.run("--version").succeeds(), concat!("cfgraph ", env!("CARGO_PKG_VERSION"), "\n"));
