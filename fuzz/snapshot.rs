@@ -4,7 +4,9 @@
 use cfgraph_query::Snapshot;
 
 libfuzzer_sys::fuzz_target!(|text: &str| {
-    if let Ok(snapshot) = Snapshot::parse(&format!("cfgraph snapshot 1\n{text}"), "fuzz") {
-        assert_eq!(Snapshot::parse(&snapshot.to_string(), "fuzz").ok(), Some(snapshot));
+    for format in 1..=Snapshot::FORMAT {
+        if let Ok(snapshot) = Snapshot::parse(&format!("cfgraph snapshot {format}\n{text}"), "fuzz") {
+            assert_eq!(Snapshot::parse(&snapshot.to_string(), "fuzz").ok(), Some(snapshot));
+        }
     }
 });

@@ -44,7 +44,10 @@ pub use disk::builtin::read as builtin_prelude_file;
 
 /// For the command line's threads and watchdog. Not part of the stable API.
 #[doc(hidden)]
-pub use eval::{THREAD_STACK, running::Running};
+pub use eval::{
+    THREAD_STACK,
+    running::{Evaluations, Running},
+};
 
 /// The parsers that take raw text, for fuzzing. Not part of the stable API.
 #[doc(hidden)]

@@ -44,13 +44,14 @@ pub struct Limits {
     pub call_depth: usize,
     /// Starlark calls and loop iterations.
     pub ticks: u64,
-    /// Time in Starlark, for loops whose few steps are each slow. A file gets as much again for each megabyte of its text.
+    /// Processor time in Starlark, for loops whose few steps are each slow. A file gets as much again for each megabyte
+    /// of its text.
     pub time: Duration,
     /// Bytes of Starlark heap. Attribute values and an expanded buckconfig get a share of the same.
     pub heap_bytes: usize,
     /// Depth of brackets, values, selects, includes and `$(config)` references.
     pub nesting: usize,
-    /// Configurations made by transitions.
+    /// Transitions along one chain of deps. One target may lead to ten times as many new configurations.
     pub configurations: usize,
 }
 
@@ -58,9 +59,10 @@ impl Default for Limits {
     fn default() -> Self {
         Self {
             call_depth: 200,
-            ticks: 50_000_000,
+            ticks: 250_000_000,
             time: Duration::from_secs(8),
-            heap_bytes: 512 << 20,
+            // As in a Buck2 that is told to check its memory.
+            heap_bytes: 2 << 30,
             nesting: cfgraph_query::Query::MAX_NESTING,
             configurations: cfgraph_graph::Engine::MAX_CONFIGURATIONS,
         }

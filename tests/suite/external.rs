@@ -45,6 +45,13 @@ fn a_git_cell_is_fetched_once_at_its_commit() {
 }
 
 #[test]
+fn a_git_cell_is_fetched_whatever_hash_new_repositories_get() {
+    let sandbox = with_git_cell();
+    let run = sandbox.finish(sandbox.cfgraph("targets dep//...").env("GIT_DEFAULT_HASH", "sha256"));
+    assert_eq!(run.succeeds(), "dep//:pinned\n");
+}
+
+#[test]
 fn racing_runs_agree() {
     let sandbox = with_git_cell();
     let children = [(); 6].map(|()| sandbox.cfgraph("targets dep//...").stdout(Stdio::piped()).spawn().unwrap());

@@ -8,6 +8,7 @@ mod external;
 mod hostile;
 mod large;
 mod layering;
+mod limits;
 mod ordinary;
 mod parsers;
 mod properties;

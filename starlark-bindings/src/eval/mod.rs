@@ -1,5 +1,6 @@
 //! Running Starlark: what all evaluations of one project share, and what each one knows.
 
+mod clock;
 #[allow(unsafe_code, reason = "the derives of `starlark` implement unsafe traits")]
 mod context;
 pub mod errors;

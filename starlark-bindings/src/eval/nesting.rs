@@ -20,6 +20,26 @@ fn skip_string(text: &[u8], start: usize) -> usize {
     text.len()
 }
 
+/// An upper bound on the depth of the expressions in the braces of an f-string, which are parsed too.
+fn f_string_depth(text: &[u8]) -> usize {
+    let may_nest = |byte: &&u8| !byte.is_ascii_alphanumeric();
+    let (mut open_braces, mut depth, mut deepest, mut at) = (0_usize, 0, 0, 0);
+    while let Some(byte) = text.get(at) {
+        at += 1;
+        match byte {
+            b'{' if open_braces == 0 && text.get(at) == Some(&b'{') => at += 1,
+            b'{' => open_braces += 1,
+            b'}' => open_braces = open_braces.saturating_sub(1),
+            // A string within may hide a brace, so all the rest counts.
+            b'"' | b'\'' if open_braces > 0 => return deepest.max(depth + text[at..].iter().filter(may_nest).count()),
+            _ => {}
+        }
+        depth = if open_braces == 0 { 0 } else { depth + usize::from(may_nest(&byte)) };
+        deepest = deepest.max(depth);
+    }
+    deepest
+}
+
 /// An upper bound on the depth of the syntax tree, or where and how it passes the limit.
 ///
 /// The parser and the compiler recurse on the tree. Each level needs a bracket, an operator or a keyword
@@ -36,10 +56,8 @@ pub(super) fn depth_bound(text: &[u8], max_nesting: usize) -> Result<usize, (usi
         match text[start] {
             b'"' | b'\'' => {
                 at = skip_string(text, start);
-                // The expressions in an f-string are parsed too.
-                if start > 0 && matches!(text[start - 1], b'f' | b'r') {
-                    let opened = text[start..at].iter().filter(|byte| !byte.is_ascii_alphanumeric()).count();
-                    deepest = deepest.max(depth + opened);
+                if text[..start].ends_with(b"f") || text[..start].ends_with(b"fr") {
+                    deepest = deepest.max(depth + f_string_depth(&text[start + 1..at]));
                 }
             }
             b'#' => at += text[at..].iter().position(|&byte| byte == b'\n').unwrap_or(text.len() - at),
@@ -87,5 +105,16 @@ mod tests {
         let wide = format!("x = [{}] # {}\ny = '{}'", "f(a + b), ".repeat(1000), "(".repeat(99), "[".repeat(99));
         assert!(depth_bound(wide.as_bytes(), 5).unwrap() < 10);
         assert!(depth_bound(format!("x = {}1", "-".repeat(501)).as_bytes(), 5).is_err());
+    }
+
+    #[test]
+    fn only_the_expressions_in_a_string_are_depth() {
+        let signs = "-(".repeat(501);
+        for text in ["r'SIGNS'", "r'{SIGNS}'", "f'{a} SIGNS {b}'", "fr'{{SIGNS}}'"] {
+            assert!(depth_bound(text.replace("SIGNS", &signs).as_bytes(), 5).unwrap() < 10, "{text}");
+        }
+        for text in ["f'{SIGNS}'", "fr'a {SIGNS}'", "f'{\"}\" + SIGNS}'"] {
+            assert!(depth_bound(text.replace("SIGNS", &signs).as_bytes(), 5).is_err(), "{text}");
+        }
     }
 }

@@ -2,19 +2,32 @@
 
 use std::cell::Cell;
 use std::panic::AssertUnwindSafe;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use cfgraph_config::Name;
 use cfgraph_graph::{Error, InputKind};
 use parking_lot::Mutex;
 
+use super::clock::Thread;
 use super::errors::{plain, raise};
 
-/// How many evaluations have started, and those that have not ended, oldest first.
-static ALL: Mutex<(usize, Vec<Running>)> = Mutex::new((0, Vec::new()));
+static ALL: Mutex<Evaluations> = Mutex::new(Evaluations { running: Vec::new(), started: 0, memory_of_ended: 0 });
+
+/// What an evaluation may leave behind that no heap counts.
+const MEMORY_PER_EVALUATION: usize = 256 << 10;
 
 thread_local! {
     static IS_HERE: Cell<bool> = const { Cell::new(false) };
+}
+
+/// The evaluations of this process.
+#[derive(Debug, Clone, Default)]
+pub struct Evaluations {
+    /// Those under way, oldest first.
+    pub running: Vec<Running>,
+    started: usize,
+    /// How many bytes those that have ended can account for, all told. It may wrap around.
+    pub memory_of_ended: usize,
 }
 
 /// A file or a function that is being evaluated.
@@ -24,10 +37,9 @@ pub struct Running {
     pub name: Name,
     /// How many evaluations started before it.
     pub number: usize,
-    /// When it started.
-    pub started: Instant,
-    /// How long it may take.
+    /// How much processor time it may take.
     pub time: Duration,
+    thread: Thread,
 }
 
 /// How `starlark` and the allocator word their panics over a value that is too large.
@@ -52,15 +64,22 @@ impl Running {
         time: Duration,
         work: impl FnOnce() -> starlark::Result<T>,
     ) -> starlark::Result<T> {
+        let thread = Thread::current();
         let number = {
-            let (count, running) = &mut *ALL.lock();
-            running.push(Self { name, number: *count, started: Instant::now(), time });
-            std::mem::replace(count, *count + 1)
+            let mut all = ALL.lock();
+            let number = all.started;
+            all.started += 1;
+            all.running.push(Self { name, number, time, thread });
+            number
         };
         let was_running = IS_HERE.replace(true);
         let result = std::panic::catch_unwind(AssertUnwindSafe(work));
         IS_HERE.set(was_running);
-        ALL.lock().1.retain(|running| running.number != number);
+        {
+            let mut all = ALL.lock();
+            all.running.retain(|running| running.number != number);
+            all.memory_of_ended = all.memory_of_ended.wrapping_add(MEMORY_PER_EVALUATION);
+        }
         result.unwrap_or_else(|panic| {
             let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref().copied());
             Err(describe_panic(message.unwrap_or("no reason given")).into())
@@ -72,9 +91,19 @@ impl Running {
         IS_HERE.get()
     }
 
-    /// How many evaluations have started, and those under way, oldest first. It never waits long: a thread that has
-    /// run out of memory may hold the list for good.
-    pub fn all() -> Option<(usize, Vec<Self>)> {
+    /// Notes how much memory the work that is ending on this thread has taken.
+    pub(super) fn note_memory(bytes: usize) {
+        let mut all = ALL.lock();
+        all.memory_of_ended = all.memory_of_ended.wrapping_add(bytes);
+    }
+
+    /// The processor time that its thread has used since the thread began, where the system tells.
+    pub fn thread_time(&self) -> Option<Duration> {
+        self.thread.processor_time()
+    }
+
+    /// It never waits long: a thread that has run out of memory may hold the list for good.
+    pub fn all() -> Option<Evaluations> {
         ALL.try_lock_for(Duration::from_millis(100)).map(|all| all.clone())
     }
 }

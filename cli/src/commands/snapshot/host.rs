@@ -27,9 +27,12 @@ fn other_hosts(global: &Global) -> Vec<Host> {
     hosts
 }
 
-/// A host on which `snapshot` would differ or fail. Many projects read
+/// A host on which `snapshot`, which is of `project`, would differ or fail. Many projects read
 /// `host_info()` for targets that are not in the snapshot, so this tries the hosts.
-pub(super) fn differing_host(global: &Global, kept: &Kept, snapshot: &Snapshot) -> Option<Host> {
+pub(super) fn differing_host(project: &Project, global: &Global, kept: &Kept, snapshot: &Snapshot) -> Option<Host> {
+    if !project.reads_host() {
+        return None;
+    }
     other_hosts(global).into_iter().find(|host| {
         let mut options = global.options();
         options.host = host.clone();

@@ -93,7 +93,7 @@ fn record(session: &Session<'_>, kept: &Kept, arguments: Vec<String>) -> Result<
 fn store(session: &Session<'_>, kept: &Kept, snapshot: &Snapshot, file: &File, old_format: Option<u32>) -> Outcome {
     file.write(&snapshot.to_string())?;
     let migrated_from = old_format.filter(|&format| format != Snapshot::FORMAT);
-    let differing_host = host::differing_host(session.global, kept, snapshot);
+    let differing_host = host::differing_host(session.project, session.global, kept, snapshot);
     if session.json {
         session.print_json(&json!({
             "file": file.name,
