@@ -1,23 +1,20 @@
 //! What must hold on any project, tried on seeded random ones. `CFGRAPH_SEEDS=N` tries more.
 
-use std::collections::{BTreeMap, BTreeSet};
-
-use cfgraph_config::{Label, ProvidersLabel};
+use cfgraph_config::ProvidersLabel;
 use cfgraph_graph::{ModifierArg, Outcome, Request, Root, Value};
 use cfgraph_query::Snapshot;
-use cfgraph_query::check::{Options, Severity};
 use cfgraph_query::explain::{Explanation, Status};
 use cfgraph_starlark::Project;
 
-use crate::random::{SETTINGS, build_file};
+use crate::random::{Features, SETTINGS, build_file, seed_count};
 use crate::sandbox::Sandbox;
 
 /// Calls `test` on random projects with their seeds. It gives a count of the cases that mattered, which must add up.
 fn for_each_project(seeds: u64, test: impl Fn(&Sandbox, &Project, u64) -> usize) {
-    let seeds = std::env::var("CFGRAPH_SEEDS").map_or(seeds, |number| number.parse().unwrap());
+    let seeds = seed_count(seeds);
     let sandbox = Sandbox::new();
     let run = |seed| {
-        let text = build_file(seed, seed % 3 == 0);
+        let text = build_file(seed, if seed % 3 == 0 { Features::TransitionsAndCycles } else { Features::Plain });
         // The test runner shows this only on failure, where the last one is the culprit.
         #[allow(clippy::print_stdout, reason = "captured by the test runner")]
         {
@@ -32,10 +29,10 @@ fn constraint(name: &str) -> ProvidersLabel {
     format!("root//c:{name}").parse().unwrap()
 }
 
-/// One request for each configuration.
-fn every_request(allow_unset: bool) -> Vec<Request> {
+/// One request for each configuration, with "unset" as one of each setting's values.
+fn every_request() -> Vec<Request> {
     SETTINGS.iter().fold(vec![Request::default()], |requests, (setting, values)| {
-        let choices = || values.iter().map(Some).chain(allow_unset.then_some(None));
+        let choices = || values.iter().map(Some).chain([None]);
         let extend = |request: &Request, value: Option<&&str>| {
             let mut request = request.clone();
             match value {
@@ -50,59 +47,6 @@ fn every_request(allow_unset: bool) -> Vec<Request> {
 
 fn roots(project: &Project, patterns: &[&str], request: &Request) -> Vec<Root> {
     project.graph().expand(patterns, request).roots
-}
-
-#[test]
-fn check_finds_exactly_what_brute_force_finds() {
-    for_each_project(60, |sandbox, project, seed| {
-        let patterns: &[&str] = if seed % 2 == 0 { &["//:"] } else { &["//:lib4", "//:lib5"] };
-        let mut options = Options::default();
-        options.allow_unset = seed % 5 == 0;
-        let requests = every_request(options.allow_unset);
-        let mut failing = BTreeMap::<(&str, Label), Vec<&Request>>::new();
-        for request in &requests {
-            for error in project.engine().faults(&roots(project, patterns, request)) {
-                failing.entry((error.cause().kind(), error.culprit().unwrap().target)).or_default().push(request);
-            }
-        }
-
-        let checked = project.graph().check(&roots(project, patterns, &Request::default()), &options).unwrap();
-        assert!(checked.sampled.is_empty());
-        let errors = Vec::from_iter(checked.findings.iter().filter(|finding| finding.severity == Severity::Error));
-        let found: BTreeSet<_> = errors.iter().map(|finding| (finding.kind, finding.target.unwrap())).collect();
-        assert_eq!(found, failing.keys().copied().collect());
-
-        for finding in &errors {
-            let run = sandbox.finish(sandbox.cfgraph("--json").args(&finding.reproduce).args(["--keep-going"]));
-            run.fails(3, &[&format!("\"kind\": \"{}\"", finding.kind)]);
-            let triggers = |request: &&Request| {
-                finding.constraints.iter().all(|&value| request.modifiers.contains(&ModifierArg::Label(value)))
-                    && finding.unset.iter().all(|setting| request.unset.contains(setting))
-            };
-            for request in requests.iter().filter(triggers).filter(|_| finding.is_general) {
-                assert!(failing[&(finding.kind, finding.target.unwrap())].contains(&request), "{finding:?}");
-            }
-        }
-        errors.len()
-    });
-}
-
-/// With no room to run anything, a target is proven by reasoning alone or not at all.
-#[test]
-fn a_proof_is_never_wrong() {
-    for_each_project(60, |_, project, _| {
-        let mut options = Options::default();
-        (options.bound, options.samples) = (0, 0);
-        let checked = project.graph().check(&roots(project, &["//:"], &Request::default()), &options).unwrap();
-        let found: BTreeSet<_> = checked.findings.iter().map(|finding| (finding.kind, finding.target)).collect();
-        for request in every_request(false) {
-            let proven = Vec::from_iter(checked.proven.iter().map(|&label| Root::new(label, request.clone())));
-            for error in project.engine().faults(&proven) {
-                assert!(found.contains(&(error.cause().kind(), error.culprit().map(|hop| hop.target))), "{error}");
-            }
-        }
-        checked.proven.len()
-    });
 }
 
 fn assert_agrees(explained: &Explanation, outcome: &Outcome<'_>) {
@@ -132,7 +76,7 @@ fn assert_agrees(explained: &Explanation, outcome: &Outcome<'_>) {
 
 #[test]
 fn explain_agrees_with_configure() {
-    let requests = every_request(true);
+    let requests = every_request();
     for_each_project(60, |sandbox, project, seed| {
         let request = &requests[fastrand::Rng::with_seed(seed).usize(..requests.len())];
         let other = Project::open(&sandbox.root).unwrap();
@@ -184,7 +128,7 @@ fn output_does_not_depend_on_the_number_of_threads() {
     let sandbox = Sandbox::new();
     for seed in 0..100 {
         let ring = format!("\nlib(name = \"ring\", deps = [\"//r/{}:ring\", \":lib5\"])", (seed + 7) % 100);
-        sandbox.write(format!("r/{seed}/BUCK"), build_file(seed, true) + &ring);
+        sandbox.write(format!("r/{seed}/BUCK"), build_file(seed, Features::TransitionsAndCycles) + &ring);
     }
     for command in ["cquery deps(//r/...) -A", "configure //r/... --deps", "check //r/... --json", "duplicates //r/..."]
     {

@@ -15,40 +15,59 @@ pub const SETTINGS: [(&str, &[&str]); 4] = [
     ("san", &["asan", "nosan"]),
 ];
 
-struct Generator(Rng);
+/// How many seeds to try: `usual`, unless `CFGRAPH_SEEDS` says otherwise.
+pub fn seed_count(usual: u64) -> u64 {
+    std::env::var("CFGRAPH_SEEDS").map_or(usual, |number| number.parse().unwrap())
+}
+
+pub struct Generator {
+    pub random: Rng,
+    /// The labels that selects and compatibility lists may test.
+    pub conditions: Vec<String>,
+    /// One select in this many has no `DEFAULT`.
+    pub odds_of_no_default: usize,
+}
 
 impl Generator {
-    fn one_in(&mut self, odds: usize) -> bool {
-        self.0.usize(..odds) == 0
+    pub fn new(seed: u64) -> Self {
+        Self {
+            random: Rng::with_seed(seed),
+            conditions: KEYS.iter().map(|key| format!("//c:{key}")).collect(),
+            odds_of_no_default: 4,
+        }
     }
 
-    fn keys(&mut self, most: usize) -> Vec<String> {
-        let count = self.0.usize(1..=most);
-        self.0.choose_multiple(KEYS, count).iter().map(|key| format!("//c:{key}")).collect()
+    pub fn one_in(&mut self, odds: usize) -> bool {
+        self.random.usize(..odds) == 0
+    }
+
+    pub fn keys(&mut self, most: usize) -> Vec<String> {
+        let count = self.random.usize(1..=most);
+        self.random.choose_multiple(self.conditions.iter().cloned(), count)
     }
 
     /// A value, or a select of such values.
-    fn selectable(&mut self, value: &impl Fn(&mut Self) -> String) -> String {
+    pub fn selectable(&mut self, value: &impl Fn(&mut Self) -> String) -> String {
         if !self.one_in(3) {
             return value(self);
         }
         let mut keys = self.keys(2);
-        keys.extend((!self.one_in(4)).then(|| "DEFAULT".to_owned()));
+        keys.extend((!self.one_in(self.odds_of_no_default)).then(|| "DEFAULT".to_owned()));
         let branches: Vec<_> = keys.iter().map(|key| format!("{key:?}: {}", self.selectable(value))).collect();
         format!("select({{{}}})", branches.join(", "))
     }
 
     /// A list that may name one of the first `count` targets called `prefix` and a number, or rarely a missing one.
-    fn deps(&mut self, prefix: &str, count: usize) -> String {
-        match self.0.usize(..40) {
+    pub fn deps(&mut self, prefix: &str, count: usize) -> String {
+        match self.random.usize(..40) {
             0 => "[\":absent\"]".into(),
             _ if count == 0 || self.one_in(3) => "[]".into(),
-            _ => format!("[\":{prefix}{}\"]", self.0.usize(..count)),
+            _ => format!("[\":{prefix}{}\"]", self.random.usize(..count)),
         }
     }
 
     /// Its deps are among the first `libraries` and `toolchains`.
-    fn attributes(&mut self, libraries: usize, toolchains: usize) -> Vec<String> {
+    pub fn attributes(&mut self, libraries: usize, toolchains: usize) -> Vec<String> {
         let deps = [(); 2].map(|()| self.selectable(&|this| this.deps("lib", libraries)));
         let mut attributes = vec![format!("deps = {}", deps.join(" + "))];
         let conditions = |this: &mut Self| if this.one_in(3) { "[]".into() } else { format!("{:?}", this.keys(2)) };
@@ -58,7 +77,7 @@ impl Generator {
                 attributes.push(format!("{name} = {}", self.selectable(&|this| value(this))));
             }
         };
-        add(2, "text", &|this| format!("\"{}\"", this.0.u8(..2)));
+        add(2, "text", &|this| format!("\"{}\"", this.random.u8(..2)));
         add(4, compatibility, &conditions);
         add(8, "exec_compatible_with", &conditions);
         add(4, "tools", &|this| this.deps("lib", libraries));
@@ -67,17 +86,23 @@ impl Generator {
     }
 }
 
-/// With `opaque` it also has transitions and cycles, which `check` must run to understand.
-pub fn build_file(seed: u64, opaque: bool) -> String {
-    let mut generator = Generator(Rng::with_seed(seed));
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Features {
+    Plain,
+    TransitionsAndCycles,
+}
+
+pub fn build_file(seed: u64, features: Features) -> String {
+    let mut generator = Generator::new(seed);
+    let has_all = features == Features::TransitionsAndCycles;
     let mut lines = Vec::new();
     for index in 0..LIBRARIES {
         // Toolchains use the first two libraries, and the others use toolchains.
         let mut attributes = generator.attributes(index, if index < 2 { 0 } else { TOOLCHAINS });
-        if opaque && generator.one_in(5) {
+        if has_all && generator.one_in(5) {
             attributes.push(format!("cfg = \"//p:to-{}\"", if generator.one_in(2) { "mac" } else { "opt" }));
         }
-        if opaque && generator.one_in(12) {
+        if has_all && generator.one_in(12) {
             attributes
                 .push(format!("srcs = select({{{:?}: [\":lib{index}\"], \"DEFAULT\": []}})", generator.keys(1)[0]));
         }

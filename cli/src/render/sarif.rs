@@ -2,20 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use cfgraph_query::check::{Finding, Severity};
+use cfgraph_query::check::{Finding, Novelty};
 use serde_json::{Value as Json, json};
-
-/// The configurations in which an error happens, in words.
-pub(crate) fn trigger(finding: &Finding) -> String {
-    let unset = finding.unset.iter().map(|setting| format!("{setting} unset"));
-    let parts: Vec<String> = finding.constraints.iter().map(ToString::to_string).chain(unset).collect();
-    match (parts.is_empty(), finding.is_general) {
-        (true, true) => "always".to_owned(),
-        (true, false) => "in the usual configuration".to_owned(),
-        (false, true) => parts.join(" and "),
-        (false, false) => format!("{}, on top of the usual configuration", parts.join(" and ")),
-    }
-}
 
 /// A path as a relative URI.
 fn uri(path: &str) -> String {
@@ -29,28 +17,43 @@ fn uri(path: &str) -> String {
     path.bytes().map(encode).collect()
 }
 
-fn result(finding: &Finding) -> Json {
-    let mut message = finding.target.map_or(finding.message.clone(), |target| format!("{target}: {}", finding.message));
-    if finding.severity == Severity::Error && !finding.reproduce.is_empty() {
-        message.extend([
-            "\nwhen: ",
-            &trigger(finding),
-            "\nreproduce: cfgraph ",
-            &super::shell_words(&finding.reproduce),
-        ]);
-    }
-    let location = finding.location.map(|location| json!({"physicalLocation": {"artifactLocation": {"uri": uri(&location.file)}, "region": {"startLine": location.line}}}));
-    json!({
-        "ruleId": finding.kind,
-        "level": finding.severity,
-        // SARIF reads `[text](target)` as a link.
-        "message": {"text": message.replace("](", "] (")},
-        "locations": Vec::from_iter(location),
-        "properties": {"target": finding.target, "constraints": finding.constraints},
-    })
+/// SARIF reads `{0}` as a placeholder, and `[text](target)` as a link.
+fn escape(message: &str) -> String {
+    message.replace('{', "{{").replace('}', "}}").replace("](", "] (")
 }
 
-pub(crate) fn log(findings: &[Finding]) -> Json {
+fn result(finding: &Finding, message: &str) -> Json {
+    let location = finding.location.map(|location| {
+        let artifact = json!({"uri": uri(&location.file)});
+        json!({"physicalLocation": {"artifactLocation": artifact, "region": {"startLine": location.line}}})
+    });
+    let mut result = json!({
+        "ruleId": finding.kind,
+        "level": finding.severity,
+        "message": {"text": escape(message)},
+        "locations": Vec::from_iter(location),
+        "partialFingerprints": {"cfgraph/v1": finding.fingerprint},
+        "properties": {
+            "target": finding.target,
+            "constraints": finding.constraints,
+            "targets": finding.targets,
+            "condition": finding.condition,
+            "platforms": finding.platforms,
+        },
+    });
+    if let Some(novelty) = finding.novelty {
+        result["baselineState"] = match novelty {
+            Novelty::Known => "unchanged",
+            Novelty::Wider => "updated",
+            _ => "new",
+        }
+        .into();
+    }
+    result
+}
+
+/// `describe` gives the message of each finding.
+pub(crate) fn log(findings: &[Finding], describe: impl Fn(&Finding) -> String) -> Json {
     let kinds: BTreeSet<&str> = findings.iter().map(|finding| finding.kind).collect();
     let rules: Vec<Json> = kinds.into_iter().map(|kind| json!({"id": kind})).collect();
     json!({
@@ -58,7 +61,7 @@ pub(crate) fn log(findings: &[Finding]) -> Json {
         "version": "2.1.0",
         "runs": [{
             "tool": {"driver": {"name": "cfgraph", "version": env!("CARGO_PKG_VERSION"), "rules": rules}},
-            "results": Vec::from_iter(findings.iter().map(result)),
+            "results": Vec::from_iter(findings.iter().map(|finding| result(finding, &describe(finding)))),
         }],
     })
 }

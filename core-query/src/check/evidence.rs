@@ -1,361 +1,276 @@
-//! What the engine has actually been seen to do, and the findings that follow from it.
+//! What the engine has been seen to do: at predicted points, in samples, and on platforms.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
-use cfgraph_config::{Constraints, Label, ProvidersLabel};
-use cfgraph_graph::{Engine, Error, Outcome, Request, Root};
-use indexmap::IndexSet;
-use rustc_hash::{FxHashMap, FxHashSet};
+use cfgraph_config::{Label, ProvidersLabel};
+use cfgraph_graph::{Error, ErrorKind};
+use indexmap::{IndexMap, IndexSet};
 
-use super::key::Key;
-use super::predict::BUDGET;
-use super::space::{Point, Set, Space};
-use super::{Checked, Finding, Opaque, Options, Sampled, arguments};
-use crate::Graph;
-use crate::values::{Assignment, requiring};
+use super::diagram::{Diagram, Set};
+use super::key::{FindingKind, Key};
+use super::predict::{self, Expected, Prediction, RootStatus};
+use super::report::{Obstacle, Opaque, Phase};
+use super::runner::{Runner, Setup, Sighting};
+use super::scope::Scope;
+use super::space::{Assignment, Point};
 
-/// An engine is replaced once it holds this many nodes, or has run this many configurations.
-const MOST_NODES: usize = 500_000;
-const MOST_RUNS: usize = 256;
-
-/// What is known of one root.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Standing {
-    pub opaque: Option<Opaque>,
-    pub can_fail: bool,
-    /// Whether it is known not to be skipped in some configuration.
-    pub is_ever_compatible: bool,
+/// One run that gave a fault.
+pub(super) struct Witness {
+    pub error: Error,
+    /// The position of the root that leads to it.
+    pub root: usize,
+    /// The platform on which it ran; `None` if it ran at `point`.
+    pub platform: Option<ProvidersLabel>,
+    /// Where it ran, or the point nearest to its platform.
+    pub point: Point,
+    /// The assignments that were predicted to be enough, if it was predicted.
+    pub trigger: Option<Vec<Assignment>>,
 }
 
-/// An error that the engine gave.
-struct Witness {
-    error: Error,
-    root: usize,
-    point: Point,
-    platform: Option<ProvidersLabel>,
-    /// Configurations that are expected to give it, and whether that is certain.
-    trigger: Option<(Set, bool)>,
-    /// Those in which it was seen, when all are being run.
-    seen_in: Set,
+/// All that is known of the fault with one key.
+pub(super) struct Fault {
+    pub witness: Witness,
+    /// Where it is proven to happen: by reasoning, or by running every configuration.
+    pub proven: Set,
+    /// Where it is expected for roots that are not proven.
+    pub guessed: Set,
+    /// Whether the diagram was too small for those sets, so that they lack some points.
+    pub is_partial: bool,
+    /// The given or own platforms that it breaks, each with the position of a root that fails there.
+    pub platforms: IndexMap<ProvidersLabel, usize>,
+    pub on_own_platform: bool,
+}
+
+/// A fault on one of the project's platforms that no point of the space gives.
+pub(super) struct OutsideFault {
+    pub sighting: Sighting,
+    pub setup: Setup,
+    pub platform: ProvidersLabel,
+}
+
+/// How the roots that reasoning did not prove were run.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Coverage {
+    Everywhere,
+    Sampled,
 }
 
 pub(super) struct Evidence<'a> {
-    pub graph: Graph<'a>,
-    pub roots: &'a [Root],
-    pub space: Space,
-    /// The settings that the graph tests and that do not vary.
-    pub fixed: FxHashSet<Label>,
-    pub standings: Vec<Standing>,
-    pub warnings: Vec<Finding>,
-    /// The point nearest to the usual configuration.
-    pub usual: Point,
-    witnesses: BTreeMap<Key, Witness>,
-    engine: Engine,
-    runs: usize,
-    samples: usize,
-    ran_all: bool,
+    pub scope: &'a Scope<'a>,
+    pub diagram: Diagram,
+    pub runner: Runner<'a>,
+    pub statuses: Vec<RootStatus>,
+    pub faults: BTreeMap<Key, Fault>,
+    pub outside: BTreeMap<Key, OutsideFault>,
+    pub coverage: Coverage,
+    /// In how many configurations those roots were run.
+    pub samples: usize,
+    /// Where the roots that reasoning proved are predicted to give each fault.
+    predicted: BTreeMap<Key, Vec<Set>>,
 }
 
 impl<'a> Evidence<'a> {
-    pub fn new(
-        graph: Graph<'a>,
-        roots: &'a [Root],
-        space: Space,
-        fixed: FxHashSet<Label>,
-        usual: Option<&Constraints>,
-    ) -> Self {
+    pub fn new(scope: &'a Scope<'a>) -> Self {
         Self {
-            usual: space.nearest(&usual.cloned().unwrap_or_default()),
-            graph,
-            roots,
-            space,
-            fixed,
-            standings: vec![Standing::default(); roots.len()],
-            warnings: Vec::new(),
-            witnesses: BTreeMap::new(),
-            engine: graph.engine.fresh(),
-            runs: 0,
+            scope,
+            diagram: Diagram::new(scope.space.sizes()),
+            runner: Runner::new(scope),
+            statuses: vec![RootStatus::default(); scope.roots.len()],
+            faults: BTreeMap::new(),
+            outside: BTreeMap::new(),
+            coverage: Coverage::Everywhere,
             samples: 0,
-            ran_all: false,
+            predicted: BTreeMap::new(),
         }
     }
 
-    fn request(&self, root: usize, assignments: &[Assignment], platform: Option<ProvidersLabel>) -> Request {
-        let mut request = requiring(&self.roots[root].request, assignments.iter().copied());
-        request.platform = platform.or(request.platform);
-        request
+    pub fn roots_where(&self, test: impl Fn(&RootStatus) -> bool) -> Vec<usize> {
+        (0..self.statuses.len()).filter(|&at| test(&self.statuses[at])).collect()
     }
 
-    /// The faults of some roots, each with the position of the root that leads to it.
-    fn faults(
-        &mut self,
-        roots: &[usize],
-        assignments: &[Assignment],
-        platform: Option<ProvidersLabel>,
-    ) -> Vec<(usize, Error)> {
-        self.runs += 1;
-        let counts = self.engine.counts();
-        // Each run adds configurations, which must not add up to the limit on endless transitions.
-        if counts.nodes > MOST_NODES
-            || self.runs.is_multiple_of(MOST_RUNS)
-            || counts.transitions > Engine::MAX_CONFIGURATIONS / 8
-        {
-            self.engine = self.engine.fresh();
+    /// Runs some roots in a configuration that the check covers.
+    pub fn run(&mut self, roots: &[usize], setup: &Setup) -> Vec<Sighting> {
+        let result = self.runner.run(roots, setup);
+        for root in result.not_skipped {
+            self.statuses[root].is_ever_compatible = true;
         }
-        let mut requests = FxHashMap::<*const Request, Arc<Request>>::default();
-        let mut root = |at: usize| {
-            let request = requests
-                .entry(Arc::as_ptr(&self.roots[at].request))
-                .or_insert_with(|| self.request(at, assignments, platform).into());
-            Root::new(self.roots[at].label, request.clone())
+        result.sightings
+    }
+
+    /// The fault of `sighting`, which becomes its witness if it is the first.
+    pub fn record(&mut self, sighting: &Sighting, platform: Option<ProvidersLabel>, point: &Point) -> &mut Fault {
+        // A configuration target has no configuration, so what is wrong with it is wrong everywhere.
+        let is_unconditional = self.scope.is_configuration_target(self.scope.roots[sighting.root].label);
+        let fault = self.faults.entry(sighting.key).or_insert_with(|| Fault {
+            witness: Witness {
+                error: sighting.error.clone(),
+                root: sighting.root,
+                platform,
+                point: point.clone(),
+                trigger: None,
+            },
+            proven: Set::EMPTY,
+            guessed: Set::EMPTY,
+            is_partial: false,
+            platforms: IndexMap::new(),
+            on_own_platform: false,
+        });
+        if is_unconditional {
+            fault.proven = Set::ALL;
+        }
+        fault
+    }
+
+    /// Adds `set` to where a fault that was seen is proven, or else guessed, to happen.
+    pub fn widen(&mut self, key: Key, set: Set, certainty: Certainty) {
+        let Some(fault) = self.faults.get_mut(&key) else { return };
+        let known = match certainty {
+            Certainty::Proven => &mut fault.proven,
+            Certainty::Guessed => &mut fault.guessed,
         };
-        let asked: Vec<Root> = roots.iter().map(|&at| root(at)).collect();
-        let outcomes =
-            if let [only] = &asked[..] { vec![self.engine.configure(only)] } else { self.engine.configure_all(&asked) };
-        let mut broken = FxHashMap::default();
-        let mut failing = Vec::new();
-        for ((&at, root), outcome) in roots.iter().zip(asked).zip(outcomes) {
-            self.standings[at].is_ever_compatible |= !matches!(outcome, Outcome::Incompatible(_));
-            if let Outcome::Failed(_) = outcome {
-                broken.entry(root.label).or_insert(at);
-                failing.push(root);
+        match self.diagram.ask(|diagram| diagram.or(*known, set)) {
+            Some(both) => *known = both,
+            None => fault.is_partial = true,
+        }
+    }
+
+    fn run_at(&mut self, roots: &[usize], point: &Point) -> Vec<Sighting> {
+        let sightings = self.run(roots, &Setup::with(point.assignments()));
+        for sighting in &sightings {
+            self.record(sighting, None, point);
+            self.compare_with_reasoning(sighting, point);
+        }
+        sightings
+    }
+
+    /// A proven root must give no fault but the predicted ones.
+    fn compare_with_reasoning(&mut self, sighting: &Sighting, point: &Point) {
+        let root = self.scope.roots[sighting.root].label;
+        let mut sets = self.predicted.get(&sighting.key).into_iter().flatten();
+        if self.statuses[sighting.root].obstacle.is_none()
+            && !sets.any(|&set| self.diagram.contains(set, point))
+            && !self.scope.is_configuration_target(root)
+        {
+            let target = sighting.key.target.unwrap_or(root);
+            self.statuses[sighting.root].obstacle = Some(Obstacle { reason: Opaque::Unconfirmed, target });
+        }
+    }
+
+    /// Has the engine try each prediction. Those at one point share a run.
+    pub fn confirm(&mut self, predictions: &[Prediction]) {
+        let mut by_point = IndexMap::<Point, Vec<&Prediction>>::new();
+        for prediction in predictions {
+            by_point.entry(self.scope.usual.with(&prediction.trigger)).or_default().push(prediction);
+            if let (Expected::Fault(key), true) = (prediction.expected, prediction.is_exact) {
+                self.predicted.entry(key).or_default().push(prediction.set);
             }
         }
-        let first = failing.first().map(|root| broken[&root.label]);
-        let placed = |error: Error| {
-            let top = error.chain().next().and_then(|hop| broken.get(&hop.target).copied());
-            Some((top.or(first)?, error))
-        };
-        self.engine.faults(&failing).into_iter().filter_map(placed).collect()
-    }
-
-    /// Runs some roots at `point`, or else on `platform`. Gives what was found, each with the targets on its chain.
-    pub fn run(&mut self, roots: &[usize], point: &Point, platform: Option<ProvidersLabel>) -> Vec<(Key, Vec<Label>)> {
-        let assignments =
-            if platform.is_some() { Vec::new() } else { self.space.assignments(point.iter().copied().enumerate()) };
-        let mut seen = Vec::new();
-        for (root, error) in self.faults(roots, &assignments, platform) {
-            let key = Key::of(&error, Some(self.roots[root].label));
-            seen.push((key.clone(), error.chain().map(|hop| hop.target).collect()));
-            self.witnesses.entry(key).or_insert_with(|| Witness {
-                error,
-                root,
-                point: point.clone(),
-                platform,
-                trigger: None,
-                seen_in: Set::EMPTY,
-            });
-        }
-        seen
-    }
-
-    pub fn add_trigger(&mut self, key: &Key, set: Set, is_exact: bool) {
-        let Some(witness) = self.witnesses.get_mut(key) else { return };
-        witness.trigger = Some(match witness.trigger {
-            Some((known, was_exact)) if was_exact == is_exact => {
-                match self.space.spend(BUDGET, |space| space.or(known, set)) {
-                    (both, true) => (both, is_exact),
-                    _ => (known, is_exact),
+        let mut refuted: Vec<Label> = Vec::new();
+        for (done, (point, predictions)) in by_point.iter().enumerate() {
+            self.scope.report(Phase::Confirming, done, by_point.len());
+            let roots: IndexSet<usize> = predictions.iter().map(|prediction| prediction.root).collect();
+            let mut sightings = IndexMap::<Key, Sighting>::new();
+            for sighting in self.run_at(&Vec::from_iter(roots), point) {
+                sightings.entry(sighting.key).or_insert(sighting);
+            }
+            for prediction in predictions {
+                match confirmation(prediction, &sightings) {
+                    Some(sighting) => self.accept(prediction, sighting, point),
+                    None if prediction.is_exact => refuted.push(prediction.owner),
+                    None => {}
                 }
             }
-            Some(exact @ (_, true)) => exact,
-            _ => (set, is_exact),
-        });
+        }
+        predict::withdraw_proofs(self.scope, &mut self.statuses, &refuted, Opaque::Unconfirmed);
     }
 
-    /// Points near the usual configuration, where most real builds are, in turn with points from anywhere.
-    fn sample_points(&self, count: usize) -> IndexSet<Point> {
-        let mut random = fastrand::Rng::with_seed(0);
-        let sizes: Vec<usize> = self.space.dimensions.iter().map(|dimension| dimension.values.len()).collect();
-        let point = |round: usize| {
-            let changes = [1, 2, 3, sizes.len() * 2][round % 4];
-            let mut point = self.usual.clone();
-            for level in std::iter::repeat_with(|| random.usize(..sizes.len().max(1))).take(changes).collect::<Vec<_>>()
-            {
-                point.get_mut(level).into_iter().for_each(|value| *value = random.usize(..sizes[level]));
-            }
-            point
-        };
-        let mut points = IndexSet::new();
-        for point in (0..count.saturating_mul(20)).map(point) {
-            if points.len() < count {
-                points.insert(point);
-            }
+    fn accept(&mut self, prediction: &Prediction, sighting: &Sighting, point: &Point) {
+        self.widen(sighting.key, prediction.set, Certainty::of(prediction));
+        let witness = &mut self.record(sighting, None, point).witness;
+        if witness.trigger.as_ref().is_none_or(|known| prediction.trigger.len() < known.len()) {
+            *witness = Witness {
+                error: sighting.error.clone(),
+                root: sighting.root,
+                platform: None,
+                point: point.clone(),
+                trigger: Some(prediction.trigger.clone()),
+            };
         }
-        points
     }
 
     /// Runs every root once, and those that reasoning did not prove in all configurations or in a sample.
-    pub fn sample(&mut self, options: &Options) {
-        self.run(&Vec::from_iter(0..self.roots.len()), &self.usual.clone(), None);
-        let opaque: Vec<usize> = (0..self.roots.len()).filter(|&at| self.standings[at].opaque.is_some()).collect();
-        if opaque.is_empty() {
+    pub fn sample(&mut self) {
+        let (space, options) = (&self.scope.space, self.scope.options);
+        self.run_at(&self.roots_where(|_| true), &self.scope.usual);
+        let unproven = self.roots_where(|status| status.obstacle.is_some());
+        if unproven.is_empty() {
             return;
         }
-        let size = self.space.size().and_then(|size| usize::try_from(size).ok()).filter(|&size| size <= options.bound);
-        let points = size.map_or_else(
-            || self.sample_points(options.samples),
-            |size| (0..size).map(|number| self.space.point(number)).collect(),
-        );
-        (self.ran_all, self.samples) = (size.is_some(), points.len());
-        for point in points {
-            for (key, _) in self.run(&opaque, &point, None).into_iter().filter(|_| size.is_some()) {
-                let only = self.space.only(&point);
-                let Some(witness) = self.witnesses.get_mut(&key) else { continue };
-                if let (set, true) = self.space.spend(BUDGET, |space| space.or(witness.seen_in, only)) {
-                    witness.seen_in = set;
-                }
-            }
-        }
-    }
-
-    pub fn try_platforms(&mut self, platforms: &[ProvidersLabel], options: &Options) {
-        for &platform in platforms {
-            let constraints = self
-                .graph
-                .engine
-                .platform(platform)
-                .map(|platform| platform.constraints_or_none().clone())
-                .unwrap_or_default();
-            self.run(&Vec::from_iter(0..self.roots.len()), &self.space.nearest(&constraints), Some(platform));
-        }
-        self.ran_all = true;
-        if !self.witnesses.is_empty() {
-            // Reasoning is needed only to say which of a platform's constraints matter.
-            let standings = self.standings.clone();
-            for prediction in self.predictions(options) {
-                prediction.key.iter().for_each(|key| self.add_trigger(key, prediction.set, prediction.is_exact));
-            }
-            self.standings = standings;
-        }
-    }
-
-    fn gives(&mut self, key: &Key, root: usize, assignments: &[Assignment]) -> Option<Error> {
-        let user = Some(self.roots[root].label);
-        self.faults(&[root], assignments, None)
-            .into_iter()
-            .map(|(_, error)| error)
-            .find(|error| Key::of(error, user) == *key)
-    }
-
-    /// Drops as many of `assignments` as can go, in ever smaller runs, without losing the error or any of `kept`.
-    fn shrink(
-        &mut self,
-        key: &Key,
-        witness: &mut Witness,
-        mut assignments: Vec<Assignment>,
-        kept: &[Assignment],
-    ) -> Vec<Assignment> {
-        assignments.retain(|assignment| !kept.contains(assignment));
-        // With a thousand settings each attempt is slow, so good guesses go first: what the error's chain tests, and
-        // what differs from the usual configuration.
-        let tested = self.graph.tested_by(witness.error.chain().map(|hop| hop.target));
-        let tested: FxHashSet<Label> = tested.iter().map(|constraint| constraint.setting.label).collect();
-        let usual: FxHashSet<Assignment> =
-            self.space.assignments(self.usual.iter().copied().enumerate()).into_iter().collect();
-        let guesses: [&dyn Fn(&Assignment) -> bool; 3] =
-            [&|_| false, &|(setting, _)| tested.contains(setting), &|assignment| {
-                tested.contains(&assignment.0) || !usual.contains(assignment)
-            }];
-        for guess in guesses {
-            let guess = Vec::from_iter(assignments.iter().copied().filter(guess));
-            if let Some(error) = self.gives(key, witness.root, &[kept, &guess].concat()) {
-                (witness.error, assignments) = (error, guess);
-                break;
-            }
-        }
-        let mut width = assignments.len();
-        while width > 0 {
-            let mut at = 0;
-            while at < assignments.len() {
-                let rest = [&assignments[..at], &assignments[assignments.len().min(at + width)..]].concat();
-                match self.gives(key, witness.root, &[kept, &rest].concat()) {
-                    Some(error) => (witness.error, assignments) = (error, rest),
-                    None => at += width,
-                }
-            }
-            width = if width == 1 { 0 } else { width.div_ceil(2).min(assignments.len()) };
-        }
-        [kept, &assignments].concat()
-    }
-
-    fn finding(&mut self, key: &Key, mut witness: Witness) -> Finding {
-        let exact = witness.trigger.filter(|&(_, is_exact)| is_exact).map_or(Set::EMPTY, |(set, _)| set);
-        let (cube, _) = self.space.spend(BUDGET, |space| {
-            let certain = Some(space.or(exact, witness.seen_in)).filter(|_| space.is_exact()).unwrap_or(exact);
-            space.smallest_cube(certain, witness.platform.map(|_| &witness.point))
-        });
-        let mut point = witness.point.clone();
-        cube.iter().flatten().for_each(|&(level, value)| point[level] = value);
-        let general = cube.map(|cube| self.space.assignments(cube));
-        let [moved, original] =
-            [&point, &witness.point].map(|point| self.space.assignments(point.iter().copied().enumerate()));
-        let needed = match &general {
-            _ if witness.platform.is_some() => Vec::new(),
-            // The smallest trigger may reach the failure through another root than the witness did.
-            Some(general) if [general, &moved].iter().any(|enough| self.gives(key, witness.root, enough).is_some()) => {
-                self.shrink(key, &mut witness, moved, general)
-            }
-            _ => self.shrink(key, &mut witness, original.clone(), &[]),
+        let dimensions = space.dimensions.len();
+        let points = if let Some(size) = space.combinations(dimensions).filter(|&size| size <= options.bound) {
+            (0..size).map(|number| self.scope.usual.with(&space.combination(dimensions, number))).collect()
+        } else {
+            self.coverage = Coverage::Sampled;
+            sample_points(self.scope)
         };
-        let request = self.request(witness.root, &needed, witness.platform);
-        let label = self.roots[witness.root].label;
-        let mut reproduce = arguments("configure", label, &request);
-        // Without this flag the command stops at the first error, which may be another.
-        if !matches!(self.engine.configure(&Root::new(label, request)), Outcome::Failed(first) if Key::of(&first, Some(label)) == *key)
-        {
-            reproduce.push("--keep-going".into());
-        }
-        let is_general = general.is_some();
-        let on_platform = || original.into_iter().filter(|(_, value)| value.is_some()).collect();
-        let mut trigger = general.unwrap_or_else(|| if witness.platform.is_some() { on_platform() } else { needed });
-        trigger.sort_unstable();
-        Finding {
-            constraints: trigger.iter().filter_map(|&(_, value)| value).collect(),
-            unset: trigger.iter().filter(|(_, value)| value.is_none()).map(|&(setting, _)| setting).collect(),
-            is_general,
-            reproduce,
-            ..Finding::error(witness.error.culprit().map(|hop| hop.target).or(Some(label)), witness.error)
-        }
-    }
-
-    pub fn conclude(mut self, options: &Options) -> Checked {
-        let witnesses = std::mem::take(&mut self.witnesses);
-        let standings = self.standings.clone();
-        let mut findings: Vec<Finding> =
-            witnesses.into_iter().map(|(key, witness)| self.finding(&key, witness)).collect();
-        let (mut proven, mut sampled) = (IndexSet::new(), Vec::new());
-        for (at, (root, standing)) in self.roots.iter().zip(standings).enumerate() {
-            if let Some(because) = standing.opaque.filter(|_| !self.ran_all) {
-                sampled.push(Sampled { target: root.label, because });
-            } else if proven.insert(root.label) && !standing.is_ever_compatible {
-                let message = "the target is incompatible in every configuration that was checked".to_owned();
-                let warning = Finding::warning(
-                    "never-compatible",
-                    Some(root.label),
-                    self.graph.engine.location(root.label),
-                    message,
-                );
-                let request = self.request(at, &[], options.platforms.first().copied());
-                self.warnings.push(Finding { reproduce: arguments("explain", root.label, &request), ..warning });
+        self.samples = points.len();
+        for (done, point) in points.iter().enumerate() {
+            self.scope.report(Phase::Sampling, done, points.len());
+            let sightings = self.run_at(&unproven, point);
+            if self.coverage == Coverage::Everywhere {
+                let here = self.diagram.having(&point.assignments());
+                for sighting in sightings {
+                    self.widen(sighting.key, here, Certainty::Proven);
+                }
             }
         }
-        self.warnings.sort_by_key(|warning| warning.target);
-        findings.append(&mut self.warnings);
-        let varied = self.space.dimensions.iter().filter(|_| options.platforms.is_empty());
-        let settings: BTreeMap<Label, usize> =
-            varied.map(|dimension| (dimension.setting.label, dimension.values.len())).collect();
-        let configurations = settings
-            .values()
-            .fold(options.platforms.len().max(1) as f64, |size, &values| (size * values as f64).min(f64::MAX));
-        Checked {
-            findings,
-            settings,
-            configurations,
-            proven: proven.into_iter().collect(),
-            sampled,
-            samples: self.samples,
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Certainty {
+    Proven,
+    Guessed,
+}
+
+impl Certainty {
+    pub fn of(prediction: &Prediction) -> Self {
+        if prediction.is_exact { Self::Proven } else { Self::Guessed }
+    }
+}
+
+/// The sighting that bears a prediction out.
+fn confirmation<'s>(prediction: &Prediction, sightings: &'s IndexMap<Key, Sighting>) -> Option<&'s Sighting> {
+    match prediction.expected {
+        Expected::Fault(key) => sightings.get(&key),
+        Expected::Cycle => {
+            let mut cycles = sightings.values().filter(|seen| seen.key.kind == FindingKind::Error(ErrorKind::Cycle));
+            cycles.find(|seen| {
+                matches!(seen.error.cause(), cfgraph_graph::Cause::Cycle { cycle }
+                    if cycle.iter().any(|hop| hop.target == prediction.owner))
+            })
         }
     }
+}
+
+/// Points near the usual configuration, where most real builds are, in turn with points from anywhere.
+fn sample_points(scope: &Scope<'_>) -> IndexSet<Point> {
+    /// Random points repeat, and a small space may not have enough.
+    const ATTEMPTS_PER_POINT: usize = 20;
+    let (sizes, count) = (scope.space.sizes(), scope.options.samples);
+    let mut random = fastrand::Rng::with_seed(0);
+    let mut points = IndexSet::new();
+    let changes = [1, 2, 3, sizes.len() * 2];
+    for &changes in changes.iter().cycle().take(count.saturating_mul(ATTEMPTS_PER_POINT)) {
+        if points.len() == count {
+            break;
+        }
+        let mut point = scope.usual.clone();
+        for _ in 0..changes.min(sizes.len() * 2) {
+            let dimension = random.usize(..sizes.len());
+            point.0[dimension] = random.usize(..sizes[dimension]);
+        }
+        points.insert(point);
+    }
+    points
 }

@@ -1,227 +1,115 @@
 //! Checking a whole space of configurations at once.
 //!
-//! Selects, compatibility and the choice of execution platforms are reasoned about as sets of configurations,
-//! which proves a target for all of them. Transitions, overrides and constructors are functions that can only
-//! be run, so a target that depends on one is run in every configuration if there are few, and else in a sample.
-//! Either way each error reported is one that the engine gave.
+//! ```
+//! use std::sync::Arc;
+//!
+//! use cfgraph_graph::{Attr, Engine, MemorySource, Request, Role, Root, Rule, RuleSpec, TargetBuilder};
+//! use cfgraph_query::{Graph, check::Options};
+//!
+//! let mut source = MemorySource::default();
+//! let both = [source.constraint("t//:os", "t//:linux")?, source.constraint("t//:os", "t//:mac")?];
+//! let server = source.platform("t//:server", &both[..1])?;
+//! let needs: Attr = both.iter().map(|os| Attr::Label(os.value, Role::Condition)).collect();
+//! let rule = Arc::new(Rule::new("lib", RuleSpec::default()));
+//! let app = source.add(TargetBuilder::new("t//:app".parse()?, rule).set("target_compatible_with", needs)?)?;
+//!
+//! let source = Arc::new(source);
+//! let engine = Engine::new(source.clone());
+//! let checked = Graph::new(&engine, &*source).check(&[Root::new(app, Request::on(server))], &Options::default())?;
+//! assert_eq!((checked.proven, checked.findings[0].kind), (vec![app], "never-compatible"));
+//! # Ok::<(), cfgraph_graph::Error>(())
+//! ```
+//!
+//! A check has five stages:
+//!
+//! 1. `scope` and `dimensions` decide what varies: the *space*, each of whose *points* is one configuration.
+//! 2. `symbolic` works out where each target fails, as sets of points in a decision `diagram`, and `predict` where the
+//!    checked targets reach each fault. That proves a target for all points at once.
+//! 3. `evidence` has the engine confirm each prediction, so that every error reported is one that the engine gave.
+//!    A target that reasoning could not prove is run at every point if there are few, and else in a sample.
+//! 4. `platforms` finds which faults the project's own platforms reach, and `warnings` and `modifiers` add the rest.
+//! 5. `findings` compares each `occurrence` with the `baseline`, and joins those that have one cause.
 
+mod baseline;
+mod cause;
+mod cover;
+mod diagram;
+mod dimensions;
 mod evidence;
+mod findings;
 mod key;
-mod local;
+mod modifiers;
+mod occurrence;
+mod options;
+mod platforms;
 mod predict;
+mod report;
+mod reproduce;
+mod runner;
+mod scope;
 mod space;
+mod starts;
 mod symbolic;
+#[cfg(test)]
+mod tests;
+mod variable;
+mod warnings;
 
-use std::fmt;
+use cfgraph_config::ProvidersLabel;
+use cfgraph_graph::{Error, Root};
 
-use cfgraph_config::{Label, Location, ProvidersLabel};
-use cfgraph_graph::{Error, Request, Root};
-use indexmap::IndexSet;
-use serde::Serialize;
-
+pub use self::baseline::Baseline;
 use self::evidence::Evidence;
-use self::space::Space;
-use crate::Graph;
-use crate::values::Domain;
-
-/// Which configurations to check.
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Options {
-    /// Vary only these settings, on top of each target's usual configuration. By default, all that the graph tests vary.
-    pub vary: Vec<ProvidersLabel>,
-    /// Check only these platforms, and vary nothing.
-    pub platforms: Vec<ProvidersLabel>,
-    /// Whether "not set" is one of each setting's values.
-    pub allow_unset: bool,
-    /// The most configurations for which running all of them stands in for a proof.
-    pub bound: usize,
-    /// How many configurations to run when there are more than that.
-    pub samples: usize,
-}
-
-impl Default for Options {
-    fn default() -> Self {
-        Self { vary: Vec::new(), platforms: Vec::new(), allow_unset: false, bound: 1024, samples: 64 }
-    }
-}
-
-/// How much a finding matters.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Severity {
-    /// Configuring fails.
-    Error,
-    /// Something can have no effect.
-    Warning,
-}
-
-/// One thing that is wrong.
-#[derive(Debug, Clone, Serialize)]
-#[non_exhaustive]
-pub struct Finding {
-    /// `dead-branch`, `never-compatible`, or the [kind](cfgraph_graph::Cause::kind) of an error.
-    pub kind: &'static str,
-    /// How much it matters.
-    pub severity: Severity,
-    /// The target at fault; `None` for a package that does not load.
-    pub target: Option<Label>,
-    /// The file and line.
-    #[serde(flatten, serialize_with = "file_and_line")]
-    pub location: Option<Location>,
-    /// A headline, and a line for each detail.
-    pub message: String,
-    /// The constraint values that trigger it.
-    pub constraints: Vec<ProvidersLabel>,
-    /// The settings that must be unset for that.
-    pub unset: Vec<Label>,
-    /// Whether those trigger it whatever the other settings are. Otherwise they were seen to, on top of the usual configuration.
-    pub is_general: bool,
-    /// The arguments of `cfgraph` that were seen to give the error, or that explain the warning.
-    pub reproduce: Vec<String>,
-    /// The error itself.
-    #[serde(skip)]
-    pub error: Option<Error>,
-}
-
-#[allow(clippy::ref_option, reason = "serde fixes the signature")]
-fn file_and_line<S: serde::Serializer>(location: &Option<Location>, serializer: S) -> Result<S::Ok, S::Error> {
-    serde_json::json!({"file": location.map(|place| place.file), "line": location.map(|place| place.line)})
-        .serialize(serializer)
-}
-
-/// What keeps a target from being proven by reasoning.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Opaque {
-    /// It or a dep has a transition.
-    Transition,
-    /// One of its modifiers is a `cfg_override`.
-    Override,
-    /// The project has a cfg constructor.
-    Constructor,
-    /// It or a dep has a plugin.
-    Plugin,
-    /// Its deps can form a cycle.
-    Cycle,
-    /// Its conditions are too entangled for the decision diagram.
-    TooLarge,
-    /// It fails in a way that only the engine can tell.
-    Unconfirmed,
-}
-
-impl fmt::Display for Opaque {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Transition => "a transition",
-            Self::Override => "a cfg_override",
-            Self::Constructor => "the cfg constructor",
-            Self::Plugin => "a plugin",
-            Self::Cycle => "a possible cycle",
-            Self::TooLarge => "conditions too entangled to reason about",
-            Self::Unconfirmed => "a failure that could not be traced",
-        })
-    }
-}
-
-/// A target that was run in only some configurations, and may fail in others.
-#[derive(Debug, Clone, Copy, Serialize)]
-#[non_exhaustive]
-pub struct Sampled {
-    /// The target.
-    pub target: Label,
-    /// Why it could not be proven.
-    pub because: Opaque,
-}
-
-/// The result of a check.
-#[derive(Debug, Clone, Serialize)]
-#[non_exhaustive]
-pub struct Checked {
-    /// Errors first, then warnings, each by target.
-    pub findings: Vec<Finding>,
-    /// The settings that vary, each with its number of values.
-    pub settings: std::collections::BTreeMap<Label, usize>,
-    /// How many configurations that makes, to the precision of a float, and at most `f64::MAX`.
-    pub configurations: f64,
-    /// The targets that have no failure, in any of them, but those found.
-    pub proven: Vec<Label>,
-    /// The other targets.
-    pub sampled: Vec<Sampled>,
-    /// How many configurations those were run in, besides the predicted ones.
-    pub samples: usize,
-}
+pub use self::key::FindingKind;
+use self::occurrence::Occurrence;
+pub use self::options::{Ignore, Options, Variation};
+pub use self::report::{Checked, Finding, Fixed, FixedBecause, Novelty, Opaque, Phase, Progress, Sampled, Severity};
+use self::scope::Scope;
+pub use self::variable::{Choice, Choices, Variable};
+use crate::{Expansion, Graph};
 
 impl Graph<'_> {
     /// Checks `roots` in every configuration that `options` allows.
     pub fn check(self, roots: &[Root], options: &Options) -> Result<Checked, Error> {
-        if !options.platforms.is_empty() && (!options.vary.is_empty() || options.allow_unset) {
-            return Err(Error::usage(
-                "--platforms checks only those platforms, so it takes no --vary or --allow-unset",
-            ));
+        let literals = roots.iter().map(|root| Some(root.label.into())).collect();
+        self.check_expansion(&Expansion { roots: roots.to_vec(), literals, ..Expansion::default() }, options, &|_| {})
+    }
+
+    /// As [`check`](Self::check), for the targets of some patterns. What could not be read becomes a finding.
+    pub fn check_expansion(
+        self,
+        expansion: &Expansion,
+        options: &Options,
+        on_progress: &dyn Fn(Progress),
+    ) -> Result<Checked, Error> {
+        if !options.platforms.is_empty() && (options.names_variables() || options.allow_unset) {
+            return Err(Error::usage("a check of given platforms varies nothing, and tries no setting unset"));
         }
-        options.platforms.iter().try_for_each(|&platform| self.engine.platform(platform).map(drop))?;
-        let tested = self.tested_by(self.possible_closure(roots.iter().map(|root| root.label).collect()).0);
-        // The usual platforms may lie in packages that declare more values.
-        let usual: IndexSet<_> =
-            roots.iter().filter_map(|root| self.engine.start(root).ok()?.configuration.constraints().ok()).collect();
-        let domains = if options.vary.is_empty() {
-            // Settings that are tested together stay near each other, which keeps the diagram small.
-            let mut all = self.domains(tested.iter().copied());
-            tested.iter().filter_map(|constraint| all.remove(&constraint.setting.label)).collect()
-        } else {
-            self.named_domains(&options.vary, &tested)?
-        };
-        // A setting with one value is a marker. Without "unset" the configurations that lack it would go unchecked.
-        let may_be_unset = |domain: &Domain| {
-            let is_marker =
-                domain.values.len() == 1 && usual.iter().any(|usual| usual.get(domain.setting.label).is_none());
-            is_marker || options.allow_unset || !options.platforms.is_empty()
-        };
-        let space = Space::new(domains, may_be_unset);
-        let fixed = tested
-            .iter()
-            .map(|constraint| constraint.setting.label)
-            .filter(|&setting| !space.varies(setting))
-            .collect();
-        let mut evidence = Evidence::new(self, roots, space, fixed, usual.first().copied());
+        let scope = Scope::new(self, &expansion.roots, options, on_progress)?;
+        let mut evidence = Evidence::new(&scope);
+        let mut branch_uses = Vec::new();
         if options.platforms.is_empty() {
-            evidence.predict(options);
-            evidence.sample(options);
+            let reasoning = predict::reason(&scope, &mut evidence.diagram);
+            evidence.statuses = reasoning.statuses;
+            branch_uses = reasoning.branch_uses;
+            evidence.confirm(&reasoning.predictions);
+            evidence.sample();
+            evidence.run_own_platforms();
         } else {
-            evidence.try_platforms(&options.platforms, options);
+            evidence.run_given_platforms();
         }
-        Ok(evidence.conclude(options))
-    }
-}
 
-/// The arguments of `cfgraph` that run `command` on `label` under `request`.
-fn arguments(command: &str, label: Label, request: &Request) -> Vec<String> {
-    [vec![command.to_owned(), label.to_string()], request.flags()].concat()
-}
-
-impl Finding {
-    /// The finding for an error in `target` that needs no particular configuration.
-    pub fn error(target: Option<Label>, error: Error) -> Self {
-        let described = Self::warning(error.cause().kind(), target, error.location(), error.cause().to_string());
-        Self { severity: Severity::Error, error: Some(error), ..described }
-    }
-
-    fn warning(kind: &'static str, target: Option<Label>, location: Option<Location>, message: String) -> Self {
-        let (constraints, unset, reproduce) = Default::default();
-        Self {
-            kind,
-            severity: Severity::Warning,
-            target,
-            location,
-            message,
-            constraints,
-            unset,
-            is_general: true,
-            reproduce,
-            error: None,
-        }
+        let named = expansion.literals.iter().flatten().copied().map(ProvidersLabel::target).collect();
+        let unreadable =
+            expansion.errors.iter().map(|(package, error)| Occurrence::unreadable(&scope, *package, error));
+        let mut occurrences: Vec<Occurrence> = unreadable.collect();
+        occurrences.extend(warnings::broken_configuration_targets(&evidence));
+        occurrences.extend(warnings::outside_space(&evidence));
+        occurrences.extend(warnings::dead_branches(&scope, &branch_uses));
+        occurrences.extend(warnings::never_compatible(&evidence));
+        occurrences.extend(modifiers::unused(&scope, &named));
+        occurrences.extend(modifiers::order_dependent(&scope));
+        occurrences.extend(evidence.take_occurrences());
+        Ok(evidence.conclude(occurrences))
     }
 }

@@ -1,210 +1,237 @@
-//! From the symbolic graph to predicted failures, each with a top-level target and a configuration to try.
+//! From the symbolic graph to predictions: for each fault, where the roots reach it, and one way to try that.
 
-use cfgraph_config::{Constraints, Label, Name, ProvidersLabel};
-use cfgraph_graph::{Root, RuleKind};
-use indexmap::IndexMap;
+use std::collections::BTreeMap;
+
+use cfgraph_config::Label;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::evidence::{Evidence, Standing};
+use super::diagram::{Diagram, QUESTION_STEPS, Set};
 use super::key::Key;
-use super::local::Conditions;
-use super::space::{Point, Set, Space};
-use super::symbolic::{Item, Symbolic};
-use super::{Finding, Opaque, Options, arguments};
+use super::report::{Obstacle, Opaque, Phase};
+use super::scope::Scope;
+use super::space::{Assignment, Point};
+use super::symbolic::{BranchUse, FailureSource, ItemId, Reported, Symbolic};
 
-/// Steps of the diagram for working out where one item is reached, or for one smallest cube.
-pub(super) const BUDGET: usize = 50_000;
+/// What is known of one root.
+#[derive(Clone, Copy, Default)]
+pub(super) struct RootStatus {
+    /// Why reasoning does not prove it, if it does not.
+    pub obstacle: Option<Obstacle>,
+    pub can_fail: bool,
+    /// Whether it is known not to be skipped in some configuration.
+    pub is_ever_compatible: bool,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Expected {
+    Fault(Key),
+    /// A cycle through the prediction's owner.
+    Cycle,
+}
 
 /// A failure that the symbolic graph expects.
 pub(super) struct Prediction {
-    pub key: Option<Key>,
-    /// The target that has it, or whose tool or fixed dep does.
+    pub expected: Expected,
+    /// The target in whose summary it is.
     pub owner: Label,
     /// Where it happens and is reached.
     pub set: Set,
-    /// One such configuration, and the position of a root that fails in it.
-    pub point: Point,
+    /// The fewest assignments that lead there.
+    pub trigger: Vec<Assignment>,
+    /// The position of a root that reaches it, with the trigger on top of the usual point.
     pub root: usize,
-    /// Whether nothing opaque lies between that root and the failure.
+    /// Whether it comes from proven roots. Otherwise it is a guess.
     pub is_exact: bool,
 }
 
-/// The edges by which failures of an item are reached: the user, and where.
-type Users = FxHashMap<Item, Vec<(Item, Set)>>;
-
-impl Evidence<'_> {
-    /// Why the way in which `root` gets its configuration is opaque, if it is.
-    fn opaque_start(&self, root: &Root) -> Option<Opaque> {
-        let engine = self.graph.engine;
-        if !matches!(engine.source().constructor(), Ok(None)) {
-            return Some(Opaque::Constructor);
-        }
-        let target = engine.source().target(root.label).ok()?;
-        let mut modifiers = target.package().default_cfg.iter().map(|&(label, _)| label).chain(target.default_cfg());
-        modifiers
-            .any(|label| engine.providers(label).is_ok_and(|providers| providers.modifier.is_some()))
-            .then_some(Opaque::Override)
-    }
-
-    /// Works out the symbolic graph, and gives its predictions.
-    pub fn predictions(&mut self, options: &Options) -> Vec<Prediction> {
-        let engine = self.graph.engine;
-        // Roots share one graph if they agree on the settings that do not vary.
-        let mut groups = IndexMap::<Constraints, Vec<(usize, Item)>>::new();
-        for (at, root) in self.roots.iter().enumerate() {
-            let (Ok(target), Ok(start)) = (engine.source().target(root.label), engine.start(root)) else { continue };
-            let item = match target.rule().spec().kind {
-                RuleKind::Configuration => continue,
-                RuleKind::Normal => Item::Node(root.label),
-                RuleKind::Toolchain => Item::Lone(root.label),
-            };
-            self.standings[at].opaque = self.opaque_start(root);
-            let base = start
-                .configuration
-                .constraints_or_none()
-                .iter()
-                .filter(|set| self.fixed.contains(&set.setting.label))
-                .collect();
-            groups.entry(base).or_default().push((at, item));
-        }
-        let Ok(registry) = engine.registry() else { return Vec::new() };
-        let mut predictions = Vec::new();
-        for (base, roots) in groups {
-            let mut symbolic = Symbolic::new(Conditions::new(engine, &mut self.space, &base), registry);
-            // Where only some settings vary, most branches are rightly never taken.
-            if options.vary.is_empty() && options.platforms.is_empty() {
-                symbolic.noted = roots.iter().map(|&(at, _)| self.roots[at].label).collect();
-            }
-            for &(at, item) in &roots {
-                symbolic.summarize(item);
-                let (standing, summary) = (&mut self.standings[at], symbolic.summaries.get(&item));
-                standing.opaque = standing.opaque.or(summary.and_then(|summary| summary.opaque));
-                standing.can_fail = summary.is_some_and(|summary| summary.failed != Set::EMPTY);
-                standing.is_ever_compatible |=
-                    standing.opaque.is_none() && summary.is_some_and(|summary| summary.incompatible != Set::ALL);
-            }
-            self.warnings.extend(dead_branches(&symbolic, self.roots, options.allow_unset));
-            // A proof needs each failure tried from a root that is not opaque: any other may never get there.
-            let (plain, opaque): (Vec<_>, Vec<_>) =
-                roots.iter().partition(|&&(at, _)| self.standings[at].opaque.is_none());
-            for roots in [plain, opaque].iter().filter(|roots| !roots.is_empty()) {
-                predictions.extend(trace(&mut symbolic, roots, &mut self.standings, &self.usual));
-            }
-        }
-        predictions
-    }
-
-    /// Has the engine try each prediction.
-    pub fn predict(&mut self, options: &Options) {
-        let mut is_refuted = false;
-        for prediction in self.predictions(options) {
-            let seen = self.run(&[prediction.root], &prediction.point.clone(), None);
-            let expected = |(key, passes_owner): &&(Key, Vec<Label>)| {
-                prediction.key.as_ref().map_or(passes_owner.contains(&prediction.owner), |own| own == key)
-            };
-            let confirmed: Vec<Key> = seen.iter().filter(expected).map(|(key, _)| key.clone()).collect();
-            is_refuted |= prediction.is_exact && confirmed.is_empty();
-            // A prediction without a key stands for one finding only if the engine gave just one.
-            if let [key] = &confirmed[..] {
-                self.add_trigger(key, prediction.set, prediction.is_exact);
-            }
-        }
-        for standing in self.standings.iter_mut().filter(|standing| is_refuted && standing.can_fail) {
-            standing.opaque = standing.opaque.or(Some(Opaque::Unconfirmed));
-        }
-    }
+pub(super) struct Reasoning {
+    /// One for each root.
+    pub statuses: Vec<RootStatus>,
+    pub predictions: Vec<Prediction>,
+    pub branch_uses: Vec<BranchUse>,
 }
 
-/// Finds where each fault is reached from the roots.
-fn trace(
-    symbolic: &mut Symbolic<'_>,
-    roots: &[(usize, Item)],
-    standings: &mut [Standing],
-    usual: &Point,
-) -> Vec<Prediction> {
-    let space: &mut Space = symbolic.conditions.space;
-    let tops: FxHashMap<Item, usize> = roots.iter().rev().map(|&(at, item)| (item, at)).collect();
-    let mut users = Users::default();
+/// A root, as the symbolic graph has it.
+struct Entry {
+    root: usize,
+    item: ItemId,
+    /// Where it gets a configuration.
+    set: Set,
+}
+
+pub(super) fn reason<'a>(scope: &'a Scope<'a>, diagram: &'a mut Diagram) -> Reasoning {
+    // Where only some settings vary, most branches are rightly never taken.
+    let watched = scope.roots.iter().map(|root| root.label).filter(|_| scope.options.varies_everything()).collect();
+    let mut symbolic = Symbolic::new(scope, diagram, watched);
+    let mut statuses = vec![RootStatus::default(); scope.roots.len()];
     let mut predictions = Vec::new();
-    let mut is_complete = true;
-    for (&item, summary) in symbolic.summaries.iter().rev().filter(|(_, summary)| summary.failed != Set::EMPTY) {
-        space.allow(BUDGET);
-        let edges = users.get(&item).map_or(&[][..], Vec::as_slice);
-        let reach = if tops.contains_key(&item) {
-            Set::ALL
-        } else {
-            edges.iter().fold(Set::EMPTY, |reach, &(_, set)| space.or(reach, set))
-        };
-        for &(dep, guard) in summary.edges.iter().filter(|(dep, _)| !tops.contains_key(dep)) {
-            users.entry(dep).or_default().push((item, space.and(reach, guard)));
-        }
-        let sets: Vec<Set> = summary.faults.iter().map(|&(set, _)| space.and(reach, set)).collect();
-        is_complete &= space.is_exact();
-        for (set, (_, key)) in sets.into_iter().zip(&summary.faults) {
-            let Some(cube) = space.spend(BUDGET, |space| space.smallest_cube(set, None)).0 else { continue };
-            let mut point = usual.clone();
-            for (level, value) in cube {
-                point[level] = value;
+    let mut entries = Vec::new();
+    for group in &scope.starts {
+        let top_level = symbolic.top_level(group);
+        let started = symbolic.diagram.ask(|diagram| {
+            let failed = diagram.union(top_level.failures.values().copied());
+            diagram.not(failed)
+        });
+        let opaque = top_level.opaque.or(started.is_none().then_some(Opaque::TooLarge));
+        let first_label = scope.roots[group.roots[0]].label;
+        for &root in &group.roots {
+            scope.report(Phase::Reasoning, entries.len(), scope.roots.len());
+            let label = scope.roots[root].label;
+            let Ok(target) = scope.graph.engine.source().target(label) else { continue };
+            let Some(item) = symbolic.summarize(target, top_level.view) else { continue };
+            let summary = symbolic.summary(item);
+            let obstacle = opaque.map(|reason| Obstacle { reason, target: label }).or(summary.obstacle);
+            statuses[root] = RootStatus {
+                obstacle,
+                can_fail: !summary.failed.is_empty() || !top_level.failures.is_empty(),
+                is_ever_compatible: obstacle.is_none() && summary.incompatible != Set::ALL,
+            };
+            entries.push(Entry { root, item, set: started.unwrap_or(Set::ALL) });
+            for (&key, &set) in &top_level.failures {
+                let key = if key.target == Some(first_label) { Key { target: Some(label), ..key } } else { key };
+                let trigger = symbolic.diagram.smallest_trigger(set, None).unwrap_or_default();
+                let is_exact = opaque.is_none();
+                predictions.push(Prediction {
+                    expected: Expected::Fault(key),
+                    owner: label,
+                    set,
+                    trigger,
+                    root,
+                    is_exact,
+                });
             }
-            let user = |item: &Item| {
-                users.get(item)?.iter().find(|&&(_, set)| space.contains(set, &point)).map(|&(user, _)| user)
-            };
-            let Some(&root) = std::iter::successors(Some(item), user).find_map(|item| tops.get(&item)) else {
-                continue;
-            };
-            predictions.push(Prediction {
-                key: key.clone(),
-                owner: item.label(),
-                set,
-                point,
-                root,
-                is_exact: standings[root].opaque.is_none(),
-            });
         }
     }
-    for standing in standings.iter_mut().filter(|standing| !is_complete && standing.can_fail) {
-        standing.opaque = standing.opaque.or(Some(Opaque::TooLarge));
-    }
-    predictions.reverse();
-    predictions
+
+    // A guess must not widen what is proven, so the two kinds of root are traced apart.
+    entries.sort_by_key(|entry| entry.root);
+    let (proven, guessed): (Vec<_>, Vec<_>) =
+        entries.into_iter().partition(|entry| statuses[entry.root].obstacle.is_none());
+    let exact = Trace::run(&mut symbolic, scope, &proven);
+    let guesses = Trace::run(&mut symbolic, scope, &guessed);
+    withdraw_proofs(scope, &mut statuses, &exact.too_large, Opaque::TooLarge);
+    predictions.extend(exact.predictions);
+    predictions.extend(guesses.predictions.into_iter().map(|guess| Prediction { is_exact: false, ..guess }));
+    Reasoning { statuses, predictions, branch_uses: symbolic.branch_uses }
 }
 
-/// Branches of the roots that no configuration takes.
-fn dead_branches(symbolic: &Symbolic<'_>, roots: &[Root], with_default: bool) -> Vec<Finding> {
-    let uses = || {
-        symbolic
-            .summaries
-            .iter()
-            .flat_map(|(item, summary)| summary.branches.iter().map(move |branch| (item.label(), summary, branch)))
-    };
-    // A macro gives the same select to targets that suit different platforms; it is dead only if it is so in all of them.
-    let live: FxHashSet<_> =
-        uses().filter(|(_, _, branch)| branch.is_taken).map(|(_, _, branch)| (branch.select, branch.key)).collect();
-    let mut dead = IndexMap::<(Label, Name), Vec<Option<ProvidersLabel>>>::new();
-    for (label, summary, branch) in uses() {
-        // With every setting set, a DEFAULT that guards against the unset is no mistake.
-        if !live.contains(&(branch.select, branch.key))
-            && (branch.key.is_some() || with_default)
-            && summary.incompatible != Set::ALL
-        {
-            dead.entry((label, branch.attribute)).or_default().push(branch.key);
+/// Gives `reason` to each root that can fail and that may depend on one of `targets`.
+pub(super) fn withdraw_proofs(scope: &Scope<'_>, statuses: &mut [RootStatus], targets: &[Label], reason: Opaque) {
+    if targets.is_empty() {
+        return;
+    }
+    let mut dependents = FxHashMap::<Label, Vec<Label>>::default();
+    for target in scope.targets.iter().filter_map(|&label| scope.graph.engine.source().target(label).ok()) {
+        for dep in target.possible_deps() {
+            dependents.entry(dep.label.target()).or_default().push(target.label());
         }
     }
-    let requests: FxHashMap<Label, _> =
-        roots.iter().filter(|_| !dead.is_empty()).map(|root| (root.label, &root.request)).collect();
-    let finding = |((label, attribute), keys): ((Label, Name), Vec<Option<ProvidersLabel>>)| {
-        let keys: indexmap::IndexSet<String> =
-            keys.iter().map(|key| key.map_or("DEFAULT".to_owned(), |key| key.to_string())).collect();
-        let message = format!(
-            "attribute `{attribute}`: no configuration that suits the target takes the branch {}",
-            Vec::from_iter(keys).join(" or ")
-        );
-        let reproduce =
-            [arguments("explain", label, requests[&label]), vec!["--attr".to_owned(), attribute.to_string()]].concat();
-        Finding {
-            reproduce,
-            ..Finding::warning("dead-branch", Some(label), symbolic.conditions.engine.location(label), message)
+    let mut above = FxHashMap::<Label, Obstacle>::default();
+    for &target in targets {
+        let mut pending = vec![target];
+        while let Some(label) = pending.pop() {
+            if let std::collections::hash_map::Entry::Vacant(entry) = above.entry(label) {
+                entry.insert(Obstacle { reason, target });
+                pending.extend(dependents.get(&label).into_iter().flatten());
+            }
         }
-    };
-    dead.into_iter().map(finding).collect()
+    }
+    for (root, status) in scope.roots.iter().zip(statuses).filter(|(_, status)| status.can_fail) {
+        status.obstacle = status.obstacle.or(above.get(&root.label).copied());
+    }
+}
+
+/// A failed item, and how much of it the engine reports.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+struct Visit {
+    item: ItemId,
+    reported: Reported,
+}
+
+/// One way in which the roots lead to a visit.
+struct Arrival {
+    from: Origin,
+    set: Set,
+}
+
+#[derive(Clone, Copy)]
+enum Origin {
+    Root(usize),
+    Dependent(Visit),
+}
+
+/// Follows failures down from some roots, dependents before their deps.
+#[derive(Default)]
+struct Trace {
+    pending: BTreeMap<Visit, Vec<Arrival>>,
+    done: FxHashMap<Visit, Vec<Arrival>>,
+    /// Items that a root reaches at every point, so that other ways to them add nothing.
+    always_reached: FxHashSet<ItemId>,
+    predictions: Vec<Prediction>,
+    /// The targets at which the diagram ran out of steps.
+    too_large: Vec<Label>,
+}
+
+impl Trace {
+    fn run(symbolic: &mut Symbolic<'_>, scope: &Scope<'_>, entries: &[Entry]) -> Self {
+        let mut trace = Self::default();
+        for entry in entries.iter().filter(|entry| !symbolic.summary(entry.item).failed.is_empty()) {
+            let visit = Visit { item: entry.item, reported: Reported::All };
+            trace.pending.entry(visit).or_default().push(Arrival { from: Origin::Root(entry.root), set: entry.set });
+            if entry.set == Set::ALL {
+                trace.always_reached.insert(entry.item);
+            }
+        }
+        while let Some((visit, arrivals)) = trace.pending.pop_last() {
+            trace.done.insert(visit, arrivals);
+            trace.visit(symbolic, scope, visit);
+        }
+        trace.predictions.reverse();
+        trace
+    }
+
+    fn visit(&mut self, symbolic: &mut Symbolic<'_>, scope: &Scope<'_>, visit: Visit) {
+        let Some((item, summary)) = symbolic.summaries.get_index(visit.item.0) else { return };
+        let diagram = &mut *symbolic.diagram;
+        diagram.start_budget(QUESTION_STEPS);
+        let mut reached = diagram.union(self.done[&visit].iter().map(|arrival| arrival.set));
+        let mut found = Vec::new();
+        for failure in &summary.failures {
+            let set = diagram.and(reached, failure.set);
+            if set.is_empty() {
+                continue;
+            }
+            if visit.reported == Reported::OnlyFirst {
+                reached = diagram.minus(reached, set);
+            }
+            match failure.source {
+                FailureSource::Own(key) => found.push((Expected::Fault(key), set)),
+                FailureSource::Cycle => found.push((Expected::Cycle, set)),
+                FailureSource::Dep { item, .. } if self.always_reached.contains(&item) => {}
+                FailureSource::Dep { item, reported } => {
+                    let dep = Visit { item, reported: reported.max(visit.reported) };
+                    self.pending.entry(dep).or_default().push(Arrival { from: Origin::Dependent(visit), set });
+                }
+            }
+        }
+        if !diagram.is_exact() {
+            self.too_large.push(item.label);
+        }
+        for (expected, set) in found {
+            let Some(trigger) = diagram.smallest_trigger(set, None) else { continue };
+            if let Some(root) = self.root_above(diagram, visit, &scope.usual.with(&trigger)) {
+                self.predictions.push(Prediction { expected, owner: item.label, set, trigger, root, is_exact: true });
+            }
+        }
+    }
+
+    /// A root that leads to `visit` at `point`.
+    fn root_above(&self, diagram: &Diagram, mut visit: Visit, point: &Point) -> Option<usize> {
+        loop {
+            match self.done.get(&visit)?.iter().find(|arrival| diagram.contains(arrival.set, point))?.from {
+                Origin::Root(root) => return Some(root),
+                Origin::Dependent(dependent) => visit = dependent,
+            }
+        }
+    }
 }

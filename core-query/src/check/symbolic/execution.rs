@@ -1,0 +1,292 @@
+//! Execution platform resolution: where each group gets each platform, and what that makes of its deps.
+//!
+//! The platforms are tried in order. Each takes the points at which nothing rejects it, and leaves the rest to the next.
+
+use cfgraph_config::{Configuration, Label, Name, ProvidersLabel};
+use cfgraph_exec::{Fallback, Group, Registry};
+use cfgraph_graph::{Error, ErrorKind, Target};
+use rustc_hash::FxHashMap;
+
+use super::attributes::{Chosen, ChosenAttributes};
+use super::conditions::Context;
+use super::deps::{Deferred, Gathered, GroupDep, Link};
+use super::item::{Failure, Item, Outcomes, Reported, Role};
+use super::view::View;
+use super::{NotReady, Symbolic};
+use crate::check::diagram::Set;
+use crate::check::key::Key;
+
+#[derive(Default)]
+pub(super) struct ExecCache {
+    /// The view of each execution dep on each platform. A cfg constructor can make it differ from the platform.
+    views: FxHashMap<(Label, Configuration), Result<View, Error>>,
+}
+
+/// Where a group's actions run.
+#[derive(Clone, Copy)]
+enum Executor {
+    Platform(Configuration),
+    /// No platforms are registered, so execution deps keep the target's configuration.
+    Legacy,
+    /// Every platform was rejected, and the fallback is `use_unspecified`.
+    Unspecified,
+}
+
+impl Executor {
+    fn toolchain_role(self) -> Role {
+        Role::Toolchain(match self {
+            Self::Platform(platform) => Some(platform),
+            Self::Legacy => None,
+            Self::Unspecified => Some(Configuration::unspecified_exec()),
+        })
+    }
+}
+
+/// What one execution group of an item asks of its platform.
+struct ExecConstraints<'c> {
+    item: Item,
+    target: &'c Target,
+    group: Option<Name>,
+    compatible_with: Vec<Chosen<ProvidersLabel>>,
+    exec_deps: Vec<&'c GroupDep>,
+    toolchains: Vec<&'c GroupDep>,
+}
+
+impl<'c> ExecConstraints<'c> {
+    fn new(
+        item: Item,
+        target: &'c Target,
+        group: Option<&Group>,
+        chosen: &ChosenAttributes,
+        deferred: &'c Deferred,
+    ) -> Self {
+        let name = group.map(|group| group.name);
+        let compatible_with = match group {
+            Some(group) => group.compatible_with.iter().map(|&value| Chosen { value, set: Set::ALL }).collect(),
+            None => chosen.exec_compatible_with.clone(),
+        };
+        Self {
+            item,
+            target,
+            group: name,
+            compatible_with,
+            exec_deps: deferred.exec_deps.iter().filter(|dep| dep.group == name).collect(),
+            toolchains: deferred.toolchains.iter().filter(|dep| dep.group == name).collect(),
+        }
+    }
+
+    fn no_platform(&self) -> Key {
+        Key::error(ErrorKind::NoExecutionPlatform, self.item.label, self.group.as_deref().unwrap_or_default())
+    }
+}
+
+impl Symbolic<'_> {
+    /// Finishes an item whose target deps are in `gathered`.
+    pub(super) fn resolve_execution(
+        &mut self,
+        outcomes: &mut Outcomes,
+        mut gathered: Gathered,
+        item: Item,
+        target: &Target,
+        chosen: &ChosenAttributes,
+        deferred: &Deferred,
+    ) -> Result<(), NotReady> {
+        let of_group = |group| ExecConstraints::new(item, target, group, chosen, deferred);
+        match item.role {
+            Role::Target | Role::Toolchain(_) => {
+                let named_groups = target.rule().spec().exec_groups.iter().map(Some);
+                for constraints in std::iter::once(None).chain(named_groups).map(of_group) {
+                    for executor in self.choose_executors(outcomes, &constraints)? {
+                        self.link_group_deps(&mut gathered, &constraints, executor);
+                    }
+                }
+                self.require_deps()?;
+                gathered.settle(self.diagram, outcomes);
+            }
+            Role::ToolchainCheck(platform) => {
+                gathered.settle(self.diagram, outcomes);
+                // Buck2 fails here, although it skips the dependent of a toolchain that is itself incompatible.
+                self.fail_where_incompatible(outcomes, item.label);
+                let rejected = self.check_platform(outcomes, &of_group(None), platform, outcomes.undecided)?;
+                outcomes.make_incompatible(self.diagram, rejected);
+            }
+            Role::TopLevelToolchain => {
+                if matches!(self.registry, Ok(Some(_))) {
+                    gathered.settle(self.diagram, outcomes);
+                } else {
+                    // With nothing to choose from, the engine does not look at the toolchain before it configures it.
+                    *outcomes = Outcomes::new();
+                }
+                let mut configured = Gathered::default();
+                for executor in self.choose_executors(outcomes, &of_group(None))? {
+                    let toolchain = Item::new(item.label, item.view, executor.value.toolchain_role());
+                    self.link(&mut configured, target, Link::unchecked(toolchain, executor.set));
+                }
+                self.require_deps()?;
+                configured.settle(self.diagram, outcomes);
+            }
+        }
+        Ok(())
+    }
+
+    fn choose_executors(
+        &mut self,
+        outcomes: &mut Outcomes,
+        constraints: &ExecConstraints<'_>,
+    ) -> Result<Vec<Chosen<Executor>>, NotReady> {
+        let label = constraints.item.label;
+        let executor = match (&self.registry, constraints.item.role) {
+            (Err(error), _) => {
+                outcomes.fail(self.diagram, Set::ALL, || Key::of(error, label));
+                return Ok(Vec::new());
+            }
+            (Ok(None), _) => Executor::Legacy,
+            // A toolchain takes its dependent's platform, which must be a registered one.
+            (Ok(Some(registry)), Role::Toolchain(Some(platform))) => {
+                if registry.with_configuration(platform).is_none() {
+                    outcomes.fail(self.diagram, Set::ALL, || Key::error(ErrorKind::NoExecutionPlatform, label, ""));
+                }
+                Executor::Platform(platform)
+            }
+            (Ok(Some(registry)), _) => return self.search(outcomes, constraints, registry),
+        };
+        Ok(vec![Chosen { value: executor, set: outcomes.undecided }])
+    }
+
+    fn search(
+        &mut self,
+        outcomes: &mut Outcomes,
+        constraints: &ExecConstraints<'_>,
+        registry: &Registry,
+    ) -> Result<Vec<Chosen<Executor>>, NotReady> {
+        let mut executors = Vec::new();
+        let mut unplaced = outcomes.undecided;
+        for platform in &registry.platforms {
+            if unplaced.is_empty() {
+                break;
+            }
+            let rejected = self.check_platform(outcomes, constraints, platform.configuration, unplaced)?;
+            let not_rejected = self.diagram.minus(unplaced, rejected);
+            let accepted = self.diagram.and(not_rejected, outcomes.undecided);
+            executors.push(Chosen { value: Executor::Platform(platform.configuration), set: accepted });
+            unplaced = rejected;
+        }
+        match registry.fallback {
+            Fallback::Platform(platform) => {
+                executors.push(Chosen { value: Executor::Platform(platform.configuration), set: unplaced });
+            }
+            Fallback::UseUnspecified => executors.push(Chosen { value: Executor::Unspecified, set: unplaced }),
+            _ => outcomes.fail(self.diagram, unplaced, || constraints.no_platform()),
+        }
+        executors.retain(|executor| !executor.set.is_empty());
+        Ok(executors)
+    }
+
+    /// The points of `set` at which `platform` is rejected. Where it is not and a dep fails, the item fails.
+    fn check_platform(
+        &mut self,
+        outcomes: &mut Outcomes,
+        constraints: &ExecConstraints<'_>,
+        platform: Configuration,
+        set: Set,
+    ) -> Result<Set, NotReady> {
+        let target = constraints.target;
+        let context = Context::of(target, self.views.constant(platform));
+        let mut suits = set;
+        for key in &constraints.compatible_with {
+            let holds = self.holds(key.value, context);
+            let unmet = self.diagram.minus(key.set, holds);
+            suits = self.diagram.minus(suits, unmet);
+            // The target's own keys were tested before, but not those of its rule's groups.
+            if self.condition(key.value).is_none() {
+                self.fail_with_broken_key(outcomes, target, key.value, set);
+            }
+        }
+
+        // Of the deps that fail, the engine reports only the first.
+        let mut failures: Vec<Failure> = Vec::new();
+        let mut failed = Set::EMPTY;
+        let exec_deps = constraints.exec_deps.iter().map(|&dep| (dep, Role::Target));
+        let toolchains = constraints.toolchains.iter().map(|&dep| (dep, Role::ToolchainCheck(platform)));
+        for (dep, role) in exec_deps.chain(toolchains) {
+            let needed = self.diagram.and(dep.set, suits);
+            let mut gathered = Gathered::default();
+            if role != Role::Target {
+                self.link(
+                    &mut gathered,
+                    target,
+                    Link::unchecked(Item::new(dep.label, constraints.item.view, role), needed),
+                );
+            } else if let Some(item) = self.exec_dep_item(&mut gathered, target, dep.label, platform, needed) {
+                self.link(
+                    &mut gathered,
+                    target,
+                    Link { reported: Reported::OnlyFirst, ..Link::unchecked(item, needed) },
+                );
+            }
+            suits = self.diagram.minus(suits, gathered.incompatible);
+            for failure in gathered.failures {
+                failures.push(Failure { set: self.diagram.minus(failure.set, failed), ..failure });
+                failed = self.diagram.or(failed, failure.set);
+            }
+            outcomes.obstruct(gathered.obstacle);
+        }
+        self.require_deps()?;
+        // A rejection outranks a failure.
+        outcomes.fail_together(self.diagram, &failures, suits);
+        let rejected = self.diagram.minus(set, suits);
+        Ok(self.diagram.and(rejected, outcomes.undecided))
+    }
+
+    /// The item that an execution dep is on `platform`. If it gets no configuration, that is a failure in `set`.
+    fn exec_dep_item(
+        &mut self,
+        gathered: &mut Gathered,
+        dependent: &Target,
+        label: Label,
+        platform: Configuration,
+        set: Set,
+    ) -> Option<Item> {
+        if set.is_empty() {
+            return None;
+        }
+        let view = self.execution.views.entry((label, platform)).or_insert_with(|| {
+            let configured = self.engine.tool_label(label, platform)?;
+            Ok(self.views.constant(configured.configuration))
+        });
+        match view {
+            Ok(view) => Some(Item::new(label, *view, Role::Target)),
+            Err(error) => {
+                gathered.fail(set, Key::of(error, dependent.label()));
+                None
+            }
+        }
+    }
+
+    fn link_group_deps(
+        &mut self,
+        gathered: &mut Gathered,
+        constraints: &ExecConstraints<'_>,
+        executor: Chosen<Executor>,
+    ) {
+        let (target, view) = (constraints.target, constraints.item.view);
+        for dep in &constraints.toolchains {
+            let set = self.diagram.and(dep.set, executor.set);
+            let item = Item::new(dep.label, view, executor.value.toolchain_role());
+            self.link(gathered, target, Link { visibility: dep.visibility, ..Link::checked(item, set) });
+        }
+        for dep in &constraints.exec_deps {
+            let set = self.diagram.and(dep.set, executor.set);
+            let item = match executor.value {
+                Executor::Platform(platform) => self.exec_dep_item(gathered, target, dep.label, platform, set),
+                Executor::Legacy => Some(Item::new(dep.label, view, Role::Target)),
+                Executor::Unspecified => {
+                    Some(Item::new(dep.label, self.views.constant(Configuration::unspecified_exec()), Role::Target))
+                }
+            };
+            if let Some(item) = item {
+                self.link(gathered, target, Link { visibility: dep.visibility, ..Link::checked(item, set) });
+            }
+        }
+    }
+}
