@@ -1,51 +1,11 @@
 //! Cells that are not in the repository, kept in the user's cache folder.
 
 use std::ffi::OsStr;
-use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-fn cache_folder() -> Result<PathBuf, String> {
-    let variable = |name| crate::options::variable(name).map(PathBuf::from);
-    let in_home = if cfg!(target_os = "macos") { "Library/Caches" } else { ".cache" };
-    let usual = || {
-        variable("XDG_CACHE_HOME")
-            .or_else(|| variable("LOCALAPPDATA"))
-            .or_else(|| Some(std::env::home_dir()?.join(in_home)))
-    };
-    let folder = variable("CFGRAPH_CACHE")
-        .or_else(|| Some(usual()?.join("cfgraph")))
-        .ok_or("there is no cache folder; set CFGRAPH_CACHE")?;
-    std::path::absolute(folder).map_err(|error| error.to_string())
-}
-
-/// The cache entry `name`. If it is missing, `fill` makes it in a scratch folder and says where in there it is.
-///
-/// An entry appears by one rename, so it is whole or absent. The lock, which ends with its process,
-/// keeps a second run out of the scratch folder and lets a later one clear what a killed run left.
-fn cached(name: &str, fill: impl FnOnce(&Path) -> Result<PathBuf, String>) -> Result<PathBuf, String> {
-    let cache = cache_folder()?;
-    let entry = cache.join(name);
-    if entry.is_dir() {
-        return Ok(entry);
-    }
-    let explain = |error: std::io::Error| format!("cannot write to the cache folder {}: {error}", cache.display());
-    std::fs::create_dir_all(&cache).map_err(explain)?;
-    let lock = File::create(cache.join(format!("{name}.lock"))).map_err(explain)?;
-    lock.lock().map_err(explain)?;
-    if !entry.is_dir() {
-        let scratch = cache.join(format!("{name}.partial"));
-        // It is usually absent.
-        let _ = std::fs::remove_dir_all(&scratch);
-        std::fs::create_dir_all(&scratch).map_err(explain)?;
-        // A killed run's `git` may live on, so each run works in a folder of its own.
-        let own = tempfile::tempdir_in(&scratch).map_err(explain)?;
-        let result = fill(own.path()).and_then(|made| std::fs::rename(made, &entry).map_err(explain));
-        let _ = std::fs::remove_dir_all(&scratch);
-        result?;
-    }
-    Ok(entry)
-}
+use crate::files::cache::cached;
+use crate::files::git;
 
 fn run(program: &str, folder: &Path, arguments: &[&OsStr]) -> Result<Vec<u8>, String> {
     let mut command = Command::new(program);
@@ -66,30 +26,15 @@ pub(super) fn git_cell(root: &Path, origin: &str, commit: &str) -> Result<PathBu
     if !matches!(commit.len(), 40 | 64) || !commit.bytes().all(|byte| byte.is_ascii_hexdigit()) {
         return Err(format!("commit_hash must be a full hexadecimal commit hash, not `{commit}`"));
     }
-    // `name::address` would have git run a helper program, and `ext::` any command.
-    let names_helper = origin.split_once("::").is_some_and(|(name, _)| !name.contains(['/', '[']));
-    if origin.is_empty() || origin.starts_with('-') || names_helper {
+    if !git::is_plain_origin(origin) {
         return Err(format!("git_origin must be a URL or a path, not `{origin}`"));
     }
     let local = root.join(origin);
     let origin = if local.is_dir() { local.as_os_str() } else { origin.as_ref() };
     cached(&format!("git-{}", commit.to_ascii_lowercase()), |scratch| {
-        let git = |words: &str, rest: &[&OsStr]| {
-            let words = words.split(' ').map(OsStr::new).chain(rest.iter().copied());
-            run("git", scratch, &words.collect::<Vec<_>>())
-        };
-        git(
-            if commit.len() == 64 {
-                "init --quiet --object-format=sha256"
-            } else {
-                "init --quiet --object-format=sha1"
-            },
-            &[],
-        )?;
-        // Not every server hands out a single commit.
-        git("fetch --quiet --depth=1 --", &[origin, commit.as_ref()])
-            .or_else(|_| git("fetch --quiet --tags --", &[origin, "+refs/heads/*:refs/remotes/origin/*".as_ref()]))?;
-        git("-c core.autocrlf=false checkout --quiet --detach", &[commit.as_ref()])?;
+        git::fetch_into_new_repository(scratch, origin, commit)
+            .and_then(|()| git::ask(scratch, &["-c", "core.autocrlf=false", "checkout", "--quiet", "--detach", commit]))
+            .map_err(|error| error.to_string())?;
         std::fs::remove_dir_all(scratch.join(".git")).map_err(|error| error.to_string())?;
         Ok(scratch.to_owned())
     })

@@ -1,6 +1,7 @@
 //! Asking the user's `git` about a repository, and reading its objects through one long-lived `git cat-file`.
 
 use std::collections::BTreeMap;
+use std::ffi::OsStr;
 use std::fmt::Write as _;
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::path::{Path, PathBuf};
@@ -39,12 +40,32 @@ fn cannot_run(error: &io::Error) -> io::Error {
 }
 
 /// What `git` prints for `arguments` in `folder`, without the last line break.
-pub(super) fn ask(folder: &Path, arguments: &[&str]) -> io::Result<String> {
+pub(crate) fn ask(folder: &Path, arguments: &[impl AsRef<OsStr>]) -> io::Result<String> {
     let output = command(folder).args(arguments).output().map_err(|error| cannot_run(&error))?;
     if !output.status.success() {
         return Err(io::Error::other(format!("git failed: {}", String::from_utf8_lossy(&output.stderr).trim())));
     }
     Ok(String::from_utf8_lossy(&output.stdout).trim_end_matches('\n').to_owned())
+}
+
+/// Whether git takes `origin` for a URL or a path. `name::address` would have it run a helper program, and `ext::` any
+/// command.
+pub(crate) fn is_plain_origin(origin: &str) -> bool {
+    let names_helper = origin.split_once("::").is_some_and(|(name, _)| !name.contains(['/', '[']));
+    !origin.is_empty() && !origin.starts_with('-') && !names_helper
+}
+
+/// Makes the empty `folder` a repository, and fetches `commit` into it.
+pub(crate) fn fetch_into_new_repository(folder: &Path, origin: &OsStr, commit: &str) -> io::Result<()> {
+    // The default depends on the user's settings.
+    let hash = if commit.len() == 64 { "--object-format=sha256" } else { "--object-format=sha1" };
+    ask(folder, &["init", "--quiet", hash])?;
+    let fetch = |flag: &str, wanted: &str| {
+        ask(folder, &["fetch".as_ref(), "--quiet".as_ref(), flag.as_ref(), "--".as_ref(), origin, wanted.as_ref()])
+    };
+    // Not every server hands out a single commit.
+    fetch("--depth=1", commit).or_else(|_| fetch("--tags", "+refs/heads/*:refs/remotes/origin/*"))?;
+    ask(folder, &["cat-file", "-e", commit]).map(drop).map_err(|_| io::Error::other("the origin lacks that commit"))
 }
 
 struct CatFile {

@@ -1,6 +1,7 @@
 //! Where a project's files come from: the disk, an overlay in memory, or a git revision.
 
-mod git;
+pub mod cache;
+pub mod git;
 mod overlay;
 mod revision;
 pub mod text;
