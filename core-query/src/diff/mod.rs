@@ -129,6 +129,8 @@ pub enum Omission {
     BeyondFormat1,
     /// A target that fails in the same way on both sides has no node to compare.
     BrokenTargets,
+    /// A revision is read without the files that the work tree lacks, as in a sparse checkout.
+    NotCheckedOut,
     /// Only their paths are in the graph.
     SourceFiles,
     /// They run in analysis, after configuration.
@@ -141,6 +143,7 @@ impl fmt::Display for Omission {
             Self::ValuesAndDeps => "attribute values, deps",
             Self::BeyondFormat1 => "what format 1 does not hold",
             Self::BrokenTargets => "broken targets",
+            Self::NotCheckedOut => "files that are not checked out",
             Self::SourceFiles => "source files",
             Self::RuleImplementations => "rule implementations",
         })

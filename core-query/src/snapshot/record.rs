@@ -20,6 +20,8 @@ use crate::{Selection, closure};
 struct Group<'e> {
     nodes: Vec<Node<'e>>,
     defaults: Attributes,
+    /// For each attribute of the first node's rule, whether it is among the defaults.
+    has_default: Vec<bool>,
 }
 
 struct Recorder {
@@ -74,15 +76,14 @@ impl Recorder {
         let target = node.target();
         let has_first_rule = std::ptr::eq(target.rule(), group.nodes[0].target().rule());
         let mut attributes = Attributes::new();
-        for attribute in &target.rule().spec().attributes {
-            let name = attribute.name.as_str();
-            let default = group.defaults.get(name);
-            let is_implied = attribute.is_extension || (has_first_rule && default.is_some());
-            if is_implied && !target.is_set(name) {
+        for (position, attribute) in target.rule().spec().attributes.iter().enumerate() {
+            let is_implied = attribute.is_extension || (has_first_rule && group.has_default[position]);
+            if is_implied && target.explicit_value(position).is_none() {
                 continue;
             }
-            let Some(value) = target.attribute(name).and_then(|value| self.value(node, value)) else { continue };
-            let is_needed = match default {
+            let name = attribute.name.as_str();
+            let Some(value) = target.value(position).and_then(|value| self.value(node, value)) else { continue };
+            let is_needed = match group.defaults.get(name) {
                 Some(default) => *default != value,
                 None => self.content != Content::Decisions || !value.is_empty(),
             };
@@ -220,7 +221,10 @@ pub(super) fn record(sections: &[(&str, &Selection<'_>)], content: Content) -> S
     }
     for ((rule, cell, configuration), mut nodes) in groups {
         nodes.sort_by_key(|node| node.label());
-        let group = Group { defaults: recorder.defaults(&nodes), nodes };
+        let defaults = recorder.defaults(&nodes);
+        let attributes = nodes[0].target().rule().spec().attributes.iter();
+        let has_default = attributes.map(|attribute| defaults.contains_key(attribute.name.as_str())).collect();
+        let group = Group { nodes, defaults, has_default };
         snapshot
             .nodes
             .par_extend(group.nodes.par_iter().map(|&node| (recorder.key(node), recorder.node(node, &group))));

@@ -2,4 +2,5 @@
 
 mod files;
 mod property;
+mod revisions;
 mod workspace;

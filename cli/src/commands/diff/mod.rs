@@ -3,8 +3,11 @@
 pub(super) mod output;
 pub(super) mod recording;
 
+use std::collections::BTreeSet;
+
 use cfgraph_graph::{Error, ErrorKind};
 use cfgraph_query::Snapshot;
+use cfgraph_query::diff::Omission;
 use cfgraph_starlark::{Options, Project};
 use clap::Parser;
 
@@ -12,6 +15,8 @@ use self::output::Output;
 use self::recording::Recording;
 use crate::args::{ConfigFlags, Configuring, Global, Patterns};
 use crate::outcome::{Failure, Outcome, Status};
+use crate::render::diagnostic;
+use crate::revision::Earlier;
 use crate::session::Session;
 use crate::{argfiles, defaults, render, revision};
 
@@ -78,9 +83,18 @@ struct Comparison<'a> {
 
 /// How recording a side ended.
 enum Side {
-    Recorded(Snapshot),
+    Recorded {
+        snapshot: Snapshot,
+        omission: Option<Omission>,
+    },
     /// The failure has been reported.
     Failed(Status),
+}
+
+impl Side {
+    fn empty() -> Self {
+        Self::Recorded { snapshot: Snapshot::default(), omission: None }
+    }
 }
 
 impl Comparison<'_> {
@@ -92,10 +106,21 @@ impl Comparison<'_> {
         })
     }
 
+    /// The session tells the warnings of its own project. Another's may be the only sign of a mistyped flag.
+    fn tell_own_warnings(&self, preface: &str, project: &Project) {
+        let common: BTreeSet<String> = self.session.project.warnings().into_iter().map(|(_, text)| text).collect();
+        for (location, text) in project.warnings().into_iter().filter(|(_, text)| !common.contains(text)) {
+            self.session.tell(&format!("{preface}{}", diagnostic::warning(&text, location, project)));
+        }
+    }
+
     /// Reports a failure while `project`, which has its source lines, is at hand.
     fn finish(&self, preface: &str, project: Option<&Project>, result: Result<Snapshot, Failure>) -> Side {
+        if let Some(project) = project.filter(|_| result.is_ok() || !self.session.json) {
+            self.tell_own_warnings(preface, project);
+        }
         match result {
-            Ok(snapshot) => Side::Recorded(snapshot),
+            Ok(snapshot) => Side::Recorded { snapshot, omission: None },
             Err(failure) => {
                 self.args.output.post_failure(preface, &failure, project);
                 if !self.session.json {
@@ -118,19 +143,22 @@ impl Comparison<'_> {
 
     fn record_revision(&self, flags: &SideFlags, name: &str) -> Side {
         let preface = format!("at revision {}:\n", render::printable(name));
-        let options = flags.options(self.session.global);
-        let opened = revision::Revision::export(self.session.project.root(), name)
-            .and_then(|copy| Ok((revision::open_copy(self.session.project, &copy.root, options)?, copy)));
-        let (project, _copy) = match opened {
-            Ok((project, copy)) => (leak(project), copy),
-            Err(error) if error.kind() == ErrorKind::Usage => return self.finish("", None, Err(error.into())),
-            Err(error) => return self.finish(&preface, None, Err(error.into())),
-        };
+        let Earlier { project, files } =
+            match revision::open(self.session.project, flags.options(self.session.global), name) {
+                Ok(Some(earlier)) => leak(earlier),
+                Ok(None) => return Side::empty(),
+                Err(error) if error.kind() == ErrorKind::Usage => return self.finish("", None, Err(error.into())),
+                Err(error) => return self.finish(&preface, None, Err(error.into())),
+            };
         let record = || match self.recording(project, flags)?.for_earlier(project) {
             Some(recording) => recording.configure(project)?.allow_missing().settle(self.session),
             None => Ok(Snapshot::default()),
         };
-        self.finish(&preface, Some(project), record())
+        let mut side = self.finish(&preface, Some(project), record());
+        if let Side::Recorded { omission, .. } = &mut side {
+            *omission = files.has_left_out_files().then_some(Omission::NotCheckedOut);
+        }
+        side
     }
 }
 
@@ -146,7 +174,7 @@ fn compare(session: &Session<'_>, args: &Args) -> Outcome {
         left_flags.configuring.target_platforms.as_deref().or(right_flags.configuring.target_platforms.as_deref());
     let comparison = Comparison { session, args, named_platform };
     let right = match comparison.record_this_tree(&right_flags)? {
-        Side::Recorded(snapshot) => leak(snapshot),
+        Side::Recorded { snapshot, .. } => leak(snapshot),
         Side::Failed(status) => return Ok(status),
     };
     let left = match &args.rev {
@@ -154,7 +182,11 @@ fn compare(session: &Session<'_>, args: &Args) -> Outcome {
         None => comparison.record_this_tree(&left_flags)?,
     };
     let diff = match left {
-        Side::Recorded(snapshot) => leak(snapshot).diff(right),
+        Side::Recorded { snapshot, omission } => {
+            let mut diff = leak(snapshot).diff(right);
+            diff.not_compared.splice(..0, omission);
+            diff
+        }
         Side::Failed(status) => return Ok(status),
     };
     args.output.print(session, &diff)?;

@@ -1,15 +1,21 @@
 //! The files of a git revision, read from the repository's objects. Nothing is checked out.
 
-use std::collections::BTreeSet;
+mod checkout;
+mod repository;
+
 use std::io;
 use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use cfgraph_graph::Error;
 use dashmap::DashMap;
 
-use super::git::{self, ObjectId, Objects, Tree, TreeEntry};
-use super::{Disk, FileKind, Files, FolderEntry};
+use self::checkout::Subtrees;
+use self::repository::{Folder, Repository, git_folder_of};
+use super::cache::cache_folder;
+use super::git::{self, ObjectId, Tree, TreeEntry};
+use super::{Disk, FileKind, Files, FolderEntry, is_absent};
 
 /// As many as Linux follows in one path.
 const MOST_LINKS: usize = 40;
@@ -20,6 +26,7 @@ const LOCAL_NAMES: [&str; 2] = [".buckconfig.local", ".buckroot"];
 /// The disk as it would be with another commit checked out, submodules included.
 ///
 /// What lies outside the repository, and what git ignores, is read from the disk: a checkout would leave it alone too.
+/// What is not checked out is absent here as well. A commit that a submodule lacks is fetched into the cache folder.
 ///
 /// ```no_run
 /// use std::sync::Arc;
@@ -36,21 +43,11 @@ pub struct Revision {
     root: Arc<Folder>,
     /// The folders that have been read, by their path without links.
     folders: DashMap<PathBuf, Arc<Folder>>,
-    /// The untracked files and folders that git ignores.
-    ignored: BTreeSet<PathBuf>,
-}
-
-/// The top repository or a submodule.
-struct Repository {
-    objects: Objects,
-    /// Where it would be checked out.
-    work_tree: PathBuf,
-    commit: ObjectId,
-}
-
-struct Folder {
-    repository: Arc<Repository>,
-    tree: Tree,
+    /// What is read from the disk although git does not ignore it.
+    from_disk: Subtrees,
+    /// Folders that exist even if the commit lacks them.
+    kept_folders: Subtrees,
+    has_left_out: AtomicBool,
 }
 
 /// What a path leads to.
@@ -77,11 +74,46 @@ impl Revision {
         let wanted = format!("{revision}^{{commit}}");
         let commit = git::ask(&top, &["rev-parse", "--verify", "--quiet", "--end-of-options", &wanted])
             .map_err(|_| Error::usage(format!("`{revision}` is not a commit of this repository")))?;
-        let ignored = git::ask(&top, &["ls-files", "-z", "--others", "--ignored", "--exclude-standard", "--directory"]);
-        let ignored = ignored.map_err(failed)?.split_terminator('\0').map(|path| top.join(path)).collect();
         let root =
             git_folder_of(&top).and_then(|git_folder| Folder::root(git_folder, &top, &commit)).map_err(failed)?;
-        Ok(Self { top, commit, root: Arc::new(root), folders: DashMap::new(), ignored })
+        let mut revision = Self {
+            top,
+            commit,
+            root: Arc::new(root),
+            folders: DashMap::new(),
+            from_disk: Subtrees::default(),
+            kept_folders: Subtrees::default(),
+            has_left_out: AtomicBool::new(false),
+        };
+        // A CI job may keep the cache in its work tree.
+        if let Ok(cache) = cache_folder().map(|cache| Disk.canonicalize(&cache).unwrap_or(cache))
+            && !revision.top.starts_with(&cache)
+        {
+            revision.from_disk.add(cache);
+        }
+        Ok(revision)
+    }
+
+    /// Reads the file or folder at `path` from the disk if the commit lacks it, as for one that a flag names.
+    pub fn fall_back_to_disk(&mut self, path: impl AsRef<Path>) {
+        if let Ok(real) = Disk.canonicalize(path.as_ref())
+            && self.kind(path.as_ref()).is_err_and(|error| is_absent(&error))
+        {
+            self.from_disk.add(real);
+            // The path may lead through a link that the commit lacks too.
+            self.from_disk.add(super::without_dots(path.as_ref()));
+        }
+    }
+
+    /// Makes the folder at `path` exist, empty, if the commit lacks it. A project can then be opened from there.
+    pub fn keep_folder(&mut self, path: impl AsRef<Path>) {
+        self.kept_folders.add(super::without_dots(path.as_ref()));
+    }
+
+    /// Whether what has been read so far would have included something that is not checked out: a file outside a sparse
+    /// checkout, or a submodule that is not initialised.
+    pub fn has_left_out_files(&self) -> bool {
+        self.has_left_out.load(Ordering::Relaxed)
     }
 
     /// The full hash of the commit.
@@ -135,64 +167,37 @@ impl Revision {
         let name = path.file_name().and_then(|name| name.to_str()).unwrap_or_default();
         let repository = parent.repository.clone();
         let folder = match parent.tree.get(name) {
+            Some(_) if self.is_left_out(&repository, path) => return Ok(on_disk()),
             Some(TreeEntry::File(id)) => return Ok(Step::Found(Found::File(repository, id.clone()))),
             Some(TreeEntry::Link(id)) => {
                 return Ok(Step::Link(String::from_utf8_lossy(&repository.objects.blob(id)?).as_ref().into()));
             }
             Some(TreeEntry::Folder(id)) => Folder { tree: repository.objects.tree(id)?, repository },
             Some(TreeEntry::Submodule(commit)) => repository.submodule(path, commit)?,
-            None if LOCAL_NAMES.contains(&name) || self.is_ignored(path) => return Ok(on_disk()),
+            None if LOCAL_NAMES.contains(&name) || self.is_local(&repository, path) => return Ok(on_disk()),
+            None if self.holds_local(&repository, path) || self.kept_folders.starts_within(path) => {
+                Folder { repository, tree: Tree::new() }
+            }
             None => return Err(io::ErrorKind::NotFound.into()),
         };
         Ok(Step::Found(Found::Folder(self.folders.entry(path.to_owned()).or_insert(Arc::new(folder)).clone())))
     }
 
-    fn is_ignored(&self, path: &Path) -> bool {
-        path.ancestors().any(|path| self.ignored.contains(path))
+    /// Whether `path`, if the commit lacks it, is read from the disk.
+    fn is_local(&self, repository: &Repository, path: &Path) -> bool {
+        repository.checkout.ignored.covers(path) || self.from_disk.covers(path)
     }
-}
 
-fn git_folder_of(work_tree: &Path) -> io::Result<PathBuf> {
-    git::ask(work_tree, &["rev-parse", "--absolute-git-dir"]).map(PathBuf::from)
-}
-
-impl Folder {
-    fn root(git_folder: PathBuf, work_tree: &Path, commit: &str) -> io::Result<Self> {
-        let objects = Objects::open(git_folder)?;
-        let tree = objects.tree(commit)?;
-        let repository = Repository { objects, work_tree: work_tree.to_owned(), commit: commit.to_owned() };
-        Ok(Self { repository: Arc::new(repository), tree })
+    fn holds_local(&self, repository: &Repository, folder: &Path) -> bool {
+        repository.checkout.ignored.starts_within(folder) || self.from_disk.starts_within(folder)
     }
-}
 
-impl Repository {
-    /// The top folder of the submodule at `path`. Its objects outlast its checkout, so it may have been moved or removed.
-    fn submodule(self: Arc<Self>, path: &Path, commit: &str) -> io::Result<Folder> {
-        let checked_out = path.join(".git").exists().then(|| git_folder_of(path)).transpose()?;
-        let stored = self.submodule_name(path).map(|name| self.objects.git_folder.join("modules").join(name));
-        let candidates: Vec<PathBuf> = checked_out.into_iter().chain(stored.filter(|folder| folder.is_dir())).collect();
-        if candidates.is_empty() {
-            // It was never initialised, so a checkout would leave its folder empty.
-            return Ok(Folder { repository: self, tree: Tree::new() });
+    fn is_left_out(&self, repository: &Repository, path: &Path) -> bool {
+        let is_left_out = repository.checkout.left_out.contains(path);
+        if is_left_out {
+            self.has_left_out.store(true, Ordering::Relaxed);
         }
-        let found = candidates.into_iter().find_map(|git_folder| Folder::root(git_folder, path, commit).ok());
-        found.ok_or_else(|| {
-            let path = path.display();
-            io::Error::other(format!(
-                "the submodule {path} lacks the commit {commit}; run `git fetch origin {commit}` there"
-            ))
-        })
-    }
-
-    /// What this commit's `.gitmodules` calls the submodule at `path`.
-    fn submodule_name(&self, path: &Path) -> Option<String> {
-        let blob = format!("--blob={}:.gitmodules", self.commit);
-        let query = ["--git-dir=.", "--work-tree=.", "config", "-z", &blob, "--get-regexp", r"^submodule\..*\.path$"];
-        git::ask(&self.objects.git_folder, &query).ok()?.split('\0').find_map(|entry| {
-            let (key, value) = entry.split_once('\n')?;
-            let name = key.strip_prefix("submodule.")?.strip_suffix(".path")?;
-            (self.work_tree.join(value) == path).then(|| name.to_owned())
-        })
+        is_left_out
     }
 }
 
@@ -211,21 +216,28 @@ impl Files for Revision {
             (_, Found::File(..)) => return Err(io::ErrorKind::NotADirectory.into()),
             (path, Found::OnDisk) => return Disk.list(&path),
         };
-        let tracked = folder.tree.iter().map(|(name, entry)| {
+        let repository = &folder.repository;
+        let mut entries = Vec::new();
+        for (name, entry) in &folder.tree {
             let kind = match entry {
                 TreeEntry::File(_) => FileKind::File,
                 TreeEntry::Link(_) => FileKind::Link,
                 TreeEntry::Folder(_) | TreeEntry::Submodule(_) => FileKind::Folder,
             };
-            FolderEntry::new(name, kind)
-        });
-        let mut entries: Vec<FolderEntry> = tracked.collect();
-        let holds_ignored = self.ignored.range(path.clone()..).next().is_some_and(|next| next.starts_with(&path));
-        if holds_ignored || self.is_ignored(&path) {
-            let is_local = |entry: &FolderEntry| {
-                !folder.tree.contains_key(&entry.name) && self.is_ignored(&path.join(&entry.name))
-            };
-            entries.extend(Disk.list(&path).unwrap_or_default().into_iter().filter(is_local));
+            let may_be_left_out = !repository.checkout.left_out.is_empty();
+            // A submodule that is not initialised still has its empty folder.
+            if !(may_be_left_out && self.is_left_out(repository, &path.join(name))) || path.join(name).exists() {
+                entries.push(FolderEntry::new(name, kind));
+            }
+        }
+        if self.holds_local(repository, &path) || self.is_local(repository, &path) {
+            for entry in Disk.list(&path).unwrap_or_default() {
+                let own_path = path.join(&entry.name);
+                let is_local = self.is_local(repository, &own_path) || self.holds_local(repository, &own_path);
+                if is_local && !folder.tree.contains_key(&entry.name) {
+                    entries.push(entry);
+                }
+            }
         }
         Ok(entries)
     }
@@ -254,7 +266,6 @@ impl Files for Revision {
 #[cfg(all(test, unix))]
 mod tests {
     use super::*;
-    use crate::files::is_absent;
 
     /// A repository made by `script`, and its first commit.
     fn first_commit(script: &str) -> (tempfile::TempDir, PathBuf, Revision) {
