@@ -1,5 +1,7 @@
 //! The rules of `docs/architecture.md` about which crate may know what.
 
+mod circles;
+
 use crate::sandbox::{files, read, repository};
 
 /// Folders and packages. Each may depend only on those before it.
