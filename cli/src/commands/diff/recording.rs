@@ -1,4 +1,4 @@
-//! Recording one side of a comparison.
+//! Configuring and recording a graph, for `diff` and `snapshot`.
 
 use cfgraph_graph::{Cause, Error};
 use cfgraph_query::{Selection, Snapshot};
@@ -24,7 +24,7 @@ struct Section<'a> {
 
 /// The configured graph of a [`Recording`], whose faults have not been looked at.
 pub(crate) struct Configured<'a> {
-    recording: &'a Recording,
+    recording: Recording,
     project: &'a Project,
     sections: Vec<Section<'a>>,
 }
@@ -34,7 +34,7 @@ fn is_missing(error: &Error) -> bool {
 }
 
 impl Recording {
-    pub fn configure<'a>(&'a self, project: &'a Project) -> Result<Configured<'a>, Error> {
+    pub fn configure(self, project: &Project) -> Result<Configured<'_>, Error> {
         let mut sections = Vec::new();
         for request in session::requests(project, &self.targets.configuring, &self.platforms)? {
             let name = match request.platform {
@@ -78,13 +78,12 @@ impl Configured<'_> {
         }
     }
 
-    /// The snapshot, unless there is a fault. Under `--keep-going` faults are only reported.
-    pub fn settle(&self, session: &Session<'_>) -> Result<Snapshot, Failure> {
-        session.end_phase("configure");
+    /// Fails with the first fault. Under `--keep-going` it only reports them all.
+    pub fn settle(&self, session: &Session<'_>) -> Result<(), Failure> {
         let selections = || self.sections.iter().map(|section| &section.selection);
         let first = selections().try_for_each(Selection::check);
         let all = || selections().flat_map(Selection::faults).collect();
         session.settle_in(self.project, self.recording.targets.keep_going, first, all)?;
-        Ok(self.snapshot())
+        Ok(())
     }
 }

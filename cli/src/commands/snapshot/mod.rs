@@ -85,8 +85,10 @@ impl File {
 }
 
 fn record(session: &Session<'_>, kept: &Kept, arguments: Vec<String>) -> Result<&'static Snapshot, Failure> {
-    let snapshot = kept.recording(session.project)?.configure(session.project)?.settle(session)?;
-    Ok(leak(snapshot.with_arguments(arguments)))
+    let configured = kept.recording(session.project)?.configure(session.project)?;
+    session.end_phase("configure");
+    configured.settle(session)?;
+    Ok(leak(configured.snapshot().with_arguments(arguments)))
 }
 
 /// `old_format` is that of the file, if it is being updated.

@@ -1,5 +1,8 @@
 //! Matching the nodes of two snapshots, and collecting how each pair differs.
 
+mod left_over;
+mod side;
+
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::hash::Hash;
 
@@ -7,10 +10,9 @@ use indexmap::IndexMap;
 use rustc_hash::FxHashSet;
 use serde_json::Value as Json;
 
+use self::side::Side;
 use super::attributes::{Comparer, Values};
-use super::{
-    Diff, Omission, Place, Reconfigured, Replaced, Rewired, Shared, State, StateChange, Unmatched, differing_keys,
-};
+use super::{Diff, Omission, Place, Reconfigured, Replaced, Rewired, Shared, State, StateChange, differing_keys};
 use crate::Snapshot;
 use crate::snapshot::{Content, DEP_KINDS_SUFFIX, EdgeRecord, NodeKey, NodeRecord, PLAIN_DEP, RootRecord};
 
@@ -40,50 +42,6 @@ impl<T: Eq + Hash> Groups<T> {
 struct Pair<'a> {
     left: &'a NodeKey,
     right: &'a NodeKey,
-}
-
-struct Side<'a> {
-    snapshot: &'a Snapshot,
-    /// The nodes that have a match, or whose coming or going is reported as that of a top-level target.
-    settled: FxHashSet<&'a NodeKey>,
-}
-
-impl<'a> Side<'a> {
-    /// The node after any incoming transition.
-    fn actual(&self, key: &'a NodeKey) -> &'a NodeKey {
-        self.snapshot.nodes.get(key).and_then(|node| node.forward.as_ref()).map_or(key, |forward| &forward.to)
-    }
-
-    fn configuration_name(&self, key: &'a NodeKey) -> &'a str {
-        self.snapshot.configurations.get(&key.configuration).map_or(&key.configuration, |record| &record.name)
-    }
-
-    /// The nodes that are not settled, by label. A forward node comes and goes with the edge that leads to it.
-    fn left_over(&self) -> BTreeMap<&'a str, Vec<&'a NodeKey>> {
-        let mut by_label = BTreeMap::<_, Vec<_>>::new();
-        for (key, node) in &self.snapshot.nodes {
-            if node.forward.is_none() && !self.settled.contains(key) {
-                by_label.entry(key.label.as_str()).or_default().push(key);
-            }
-        }
-        by_label
-    }
-
-    fn unmatched(&self) -> Vec<Unmatched> {
-        let describe = |(label, keys): (&str, Vec<&'a NodeKey>)| {
-            let names: BTreeSet<&str> = keys.into_iter().map(|key| self.configuration_name(key)).collect();
-            Unmatched { target: label.to_owned(), configurations: names.into_iter().map(str::to_owned).collect() }
-        };
-        self.left_over().into_iter().map(describe).collect()
-    }
-}
-
-/// How alike two left-over nodes of one label must be to count as the same node.
-#[derive(Clone, Copy)]
-enum Likeness {
-    SameConfiguration,
-    SameConfigurationName,
-    OnlyOnes,
 }
 
 struct Walk<'a> {
@@ -162,16 +120,17 @@ impl<'a> Walk<'a> {
 
     /// As [`reach`](Self::reach), where the nodes do not inherit a configuration that has been compared already.
     /// An incoming transition can make the same of two different ones, and would hide that difference.
-    fn reach_anew(&mut self, pair: Pair<'a>, place: Place) {
+    fn reach_anew(&mut self, pair: Pair<'a>, place: impl Fn() -> Place) {
         let actual = Pair { left: self.left.actual(pair.left), right: self.right.actual(pair.right) };
         if actual != pair
             && !self.has(Content::Format1)
             && self.reconfigured(&actual.left.configuration, &actual.right.configuration).is_none()
             && let Some(change) = self.reconfigured(&pair.left.configuration, &pair.right.configuration)
         {
+            let place = place();
             self.constraints.add(change, &place.then("the input of its transition", &place.target));
         }
-        self.reach(pair, || place);
+        self.reach(pair, place);
     }
 
     /// The edges of `node` that the other side would have too, sorted.
@@ -195,7 +154,7 @@ impl<'a> Walk<'a> {
             };
             let pair = Pair { left: &edge.to, right: &twin.to };
             let next = || place.then(&edge.kind, &edge.to.label);
-            if edge.kind == PLAIN_DEP { self.reach(pair, next) } else { self.reach_anew(pair, next()) }
+            if edge.kind == PLAIN_DEP { self.reach(pair, next) } else { self.reach_anew(pair, next) }
         }
         added.extend(right_edges);
         [removed, added]
@@ -250,10 +209,11 @@ impl<'a> Walk<'a> {
     }
 
     fn start_at(&mut self, section: &str, target: &str, left: Option<&'a RootRecord>, right: Option<&'a RootRecord>) {
-        let (section, target) = (section.to_owned(), target.to_owned());
+        let place =
+            || Place { section: section.to_owned(), target: target.to_owned(), via: Vec::new(), configuration: None };
         match (left, right) {
             (Some(RootRecord::Node(left)), Some(RootRecord::Node(right))) => {
-                self.reach_anew(Pair { left, right }, Place { section, target, via: Vec::new(), configuration: None });
+                self.reach_anew(Pair { left, right }, place);
             }
             (Some(RootRecord::Skipped(_)), Some(RootRecord::Skipped(_))) => {}
             _ if left == right => {}
@@ -263,6 +223,7 @@ impl<'a> Walk<'a> {
                         side.settled.insert(side.actual(key));
                     }
                 }
+                let Place { section, target, .. } = place();
                 self.targets.push(StateChange { section, target, left: state(left), right: state(right) });
             }
         }
@@ -277,71 +238,6 @@ impl<'a> Walk<'a> {
                 self.start_at(section, target, left.get(target), right.get(target));
             }
         }
-    }
-
-    fn are_alike(&self, pair: Pair<'a>, likeness: Likeness) -> bool {
-        let (left, right) = (&self.left.snapshot.configurations, &self.right.snapshot.configurations);
-        let are_alike = |left_id: &String, right_id: &String| match (left.get(left_id), right.get(right_id), likeness) {
-            (Some(left), Some(right), Likeness::SameConfiguration) => left == right,
-            (Some(left), Some(right), _) => left.name == right.name,
-            _ => false,
-        };
-        are_alike(&pair.left.configuration, &pair.right.configuration)
-            && match (&pair.left.exec, &pair.right.exec) {
-                (Some(left), Some(right)) => are_alike(left, right),
-                (left, right) => left == right,
-            }
-    }
-
-    fn match_left_over(&mut self, pair: Pair<'a>) {
-        let configuration = Some(self.right.configuration_name(pair.right).to_owned());
-        let (section, target) = (Snapshot::DEFAULT_SECTION.to_owned(), pair.right.label.clone());
-        self.reach(pair, || Place { section, target, via: Vec::new(), configuration });
-    }
-
-    /// Matches the nodes that no route leads to on both sides: those below a moved dep, plugins, and in a snapshot of decisions
-    /// all that are not top-level.
-    fn match_by_label(&mut self, likeness: Likeness) {
-        let mut on_the_right = self.right.left_over();
-        for (label, on_the_left) in self.left.left_over() {
-            let Some(candidates) = on_the_right.get_mut(label) else { continue };
-            if let Likeness::OnlyOnes = likeness {
-                if let (&[left], &[right]) = (&on_the_left[..], &candidates[..]) {
-                    self.match_left_over(Pair { left, right });
-                }
-                continue;
-            }
-            for left in on_the_left {
-                if let Some(position) =
-                    candidates.iter().position(|&right| self.are_alike(Pair { left, right }, likeness))
-                {
-                    self.match_left_over(Pair { left, right: candidates.remove(position) });
-                }
-            }
-        }
-        self.compare_all();
-    }
-
-    /// A left-over node has not come or gone if the other side has it too, matched with a third node.
-    fn match_with_settled_nodes(&mut self) {
-        let namesakes = |snapshot: &'a Snapshot, label: &'a str| {
-            let first = NodeKey { label: label.to_owned(), configuration: String::new(), exec: None };
-            let nodes = snapshot.nodes.range(first..).take_while(move |(key, _)| key.label == label);
-            nodes.filter(|(_, node)| node.forward.is_none()).map(|(key, _)| key)
-        };
-        let mut pairs = Vec::new();
-        for left in self.left.left_over().into_values().flatten() {
-            let mut candidates = namesakes(self.right.snapshot, &left.label).map(|right| Pair { left, right });
-            pairs.extend(candidates.find(|&pair| self.are_alike(pair, Likeness::SameConfiguration)));
-        }
-        for right in self.right.left_over().into_values().flatten() {
-            let mut candidates = namesakes(self.left.snapshot, &right.label).map(|left| Pair { left, right });
-            pairs.extend(candidates.find(|&pair| self.are_alike(pair, Likeness::SameConfiguration)));
-        }
-        for pair in pairs {
-            self.match_left_over(pair);
-        }
-        self.compare_all();
     }
 
     fn omissions(&self) -> Vec<Omission> {
@@ -363,8 +259,8 @@ impl<'a> Walk<'a> {
 
 pub(super) fn diff(left: &Snapshot, right: &Snapshot) -> Diff {
     let mut walk = Walk {
-        left: Side { snapshot: left, settled: FxHashSet::default() },
-        right: Side { snapshot: right, settled: FxHashSet::default() },
+        left: Side::new(left),
+        right: Side::new(right),
         queue: VecDeque::new(),
         seen: FxHashSet::default(),
         comparer: Comparer::default(),
@@ -377,10 +273,7 @@ pub(super) fn diff(left: &Snapshot, right: &Snapshot) -> Diff {
     };
     walk.start_at_the_top();
     walk.compare_all();
-    walk.match_by_label(Likeness::SameConfiguration);
-    walk.match_with_settled_nodes();
-    walk.match_by_label(Likeness::SameConfigurationName);
-    walk.match_by_label(Likeness::OnlyOnes);
+    walk.match_left_over_nodes();
 
     let is_of_decisions = walk.has(Content::Decisions);
     let mut diff = Diff {
