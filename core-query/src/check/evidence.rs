@@ -198,10 +198,14 @@ impl<'a> Evidence<'a> {
         }
     }
 
-    /// Runs every root once, and those that reasoning did not prove in all configurations or in a sample.
+    /// Runs the roots at the usual point, and those that reasoning did not prove at all points or in a sample.
     pub fn sample(&mut self) {
         let (space, options) = (&self.scope.space, self.scope.options);
-        self.run_at(&self.roots_where(|_| true), &self.scope.usual);
+        // The run on the usual configurations is enough of a cross-check for a root that is proven never to fail.
+        let is_settled = |status: &RootStatus| {
+            options.varies_everything() && status.obstacle.is_none() && !status.can_fail && status.is_ever_compatible
+        };
+        self.run_at(&self.roots_where(|status| !is_settled(status)), &self.scope.usual);
         let unproven = self.roots_where(|status| status.obstacle.is_some());
         if unproven.is_empty() {
             return;

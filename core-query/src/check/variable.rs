@@ -119,19 +119,19 @@ impl<'a> Wording<'a> {
     }
 
     fn term(&self, variable: Variable, values: &[Choice]) -> String {
-        let all = self.space.get(&variable).map_or(values, Vec::as_slice);
-        let is_turned_round = values.len() > MOST_LISTED_VALUES && all.len() < 2 * values.len();
-        let (verb, shown) = if is_turned_round {
-            ("is not", all.iter().copied().filter(|value| !values.contains(value)).collect())
-        } else {
-            ("is", values.to_vec())
-        };
-        let names: Vec<String> = shown.into_iter().map(|value| value_name(value, all)).collect();
-        let list = match &names[..] {
-            [most @ .., last] if !most.is_empty() => format!("{} or {last}", most.join(", ")),
-            _ => names.concat(),
-        };
-        format!("{} {verb} {list}", self.variable_name(variable))
+        let in_space = self.space.get(&variable).filter(|all| values.iter().all(|value| all.contains(value)));
+        let all = in_space.map_or(values, Vec::as_slice);
+        let is_turned_round =
+            values.len() > MOST_LISTED_VALUES && (values.len() + 1..2 * values.len()).contains(&all.len());
+        let is_shown = |value: &&Choice| values.contains(value) != is_turned_round;
+        let names: Vec<String> = all.iter().filter(is_shown).map(|&value| value_name(value, all)).collect();
+        let variable = self.variable_name(variable);
+        match &names[..] {
+            [only] if is_turned_round => format!("{variable} is not {only}"),
+            [most @ .., last] if is_turned_round => format!("{variable} is neither {} nor {last}", most.join(", ")),
+            [most @ .., last] if !most.is_empty() => format!("{variable} is {} or {last}", most.join(", ")),
+            _ => format!("{variable} is {}", names.concat()),
+        }
     }
 
     fn variable_name(&self, variable: Variable) -> String {

@@ -8,6 +8,7 @@ use cfgraph_starlark::{Project, read_text};
 
 use super::Args;
 use crate::render::count;
+use crate::revision::{self, Earlier};
 use crate::session::{self, Session};
 
 pub(super) struct BaselineFile {
@@ -66,8 +67,9 @@ pub(super) fn at_revision(
     options: &Options,
     revision: &str,
 ) -> Result<Baseline, Error> {
-    let copy = crate::revision::Revision::export(session.project.root(), revision)?;
-    let project = crate::revision::open_copy(session.project, &copy.root, session.global.options())?;
+    let Some(Earlier { project, .. }) = revision::open(session.project, session.global.options(), revision)? else {
+        return Ok(Baseline::default());
+    };
     let request =
         session::requests(&project, &args.targets.configuring, &[]).ok().and_then(|mut requests| requests.pop());
     let Some((request, options)) = request.zip(existing_part(&project, options)) else {

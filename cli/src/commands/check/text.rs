@@ -83,10 +83,9 @@ pub(super) fn description(finding: &Finding) -> String {
 /// The lines below a finding's message.
 fn facts(finding: &Finding, fold: Fold) -> Vec<String> {
     let mut lines = Vec::new();
-    if let [_, others @ ..] = &finding.targets[..]
-        && !others.is_empty()
-    {
-        lines.push(format!("also in {}: {}", count(others.len(), "target"), some_of(others, fold.most(MOST_NAMES))));
+    let others: Vec<_> = finding.targets.iter().filter(|&&target| Some(target) != finding.target).collect();
+    if !others.is_empty() {
+        lines.push(format!("also in {}: {}", count(others.len(), "target"), some_of(&others, fold.most(MOST_NAMES))));
     }
     if finding.severity != Severity::Warning {
         lines.push(format!("when: {}{}", finding.when, if finding.is_exact { "" } else { " (not proven)" }));
