@@ -49,7 +49,7 @@ pub trait Workspace: Sync {
         vec![source]
     }
 
-    /// The packages that could own `file`, nearest first.
+    /// The packages that could own `file`: all that hold it, nearest first. They depend only on its folder.
     fn enclosing_packages(&self, _file: &str) -> Vec<Package> {
         self.loaded_packages()
     }
@@ -92,6 +92,25 @@ impl Workspace for MemorySource {
 }
 
 /// An engine and its workspace. Every question is a method of this.
+///
+/// ```
+/// use std::sync::Arc;
+/// use cfgraph_graph::{Attr, Attribute, Dep, DepKind, Engine, MemorySource, Rule, RuleSpec, TargetBuilder};
+/// use cfgraph_query::{Answer, Graph, Query};
+///
+/// let mut spec = RuleSpec::default();
+/// spec.attributes.push(Attribute::new("dep", Some(Attr::None.into())));
+/// let rule = Arc::new(Rule::new("library", spec));
+/// let mut source = MemorySource::default();
+/// let log = source.add(TargetBuilder::new("app//:log".parse()?, rule.clone()))?;
+/// let main = source.add(TargetBuilder::new("app//:main".parse()?, rule).set("dep", Dep::new(log, DepKind::Target))?)?;
+///
+/// let source = Arc::new(source);
+/// let engine = Engine::new(source.clone());
+/// let report = Graph::new(&engine, &*source).uquery(&Query::parse("rdeps(app//..., app//:log)")?)?;
+/// assert_eq!(report.answer, Answer::Targets(vec![log, main]));
+/// # Ok::<(), cfgraph_graph::Error>(())
+/// ```
 #[derive(Clone, Copy)]
 pub struct Graph<'e> {
     pub(crate) engine: &'e Engine,

@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 pub mod check;
+mod configurations;
 pub mod diff;
 pub mod duplicates;
 pub mod explain;
@@ -11,10 +12,16 @@ mod language;
 pub mod matrix;
 mod paths;
 mod snapshot;
+mod target_hash;
+#[cfg(test)]
+mod test_project;
+#[cfg(test)]
+mod tests;
 mod values;
 
 pub use faults::{Fault, group_faults};
 pub use fields::{FieldFilter, Fields};
 pub use graph::{Entry, Expansion, Graph, Selection, Workspace, closure};
-pub use language::{Answer, Query, Report};
+pub use language::{Answer, BrokenDeps, Departure, Query, Report};
 pub use snapshot::Snapshot;
+pub use target_hash::{HashOptions, TargetHash};

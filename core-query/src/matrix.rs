@@ -1,13 +1,14 @@
 //! Targets against configurations.
 
+use std::sync::Arc;
+
 use cfgraph_config::{Label, ProvidersLabel};
-use cfgraph_graph::{Error, Remedy, Request};
-use indexmap::IndexMap;
+use cfgraph_graph::{Error, Outcome, Remedy, Request, Root};
 use serde::Serialize;
 
 use crate::Graph;
 use crate::explain::Status;
-use crate::values::requiring;
+use crate::values::{Domain, requiring};
 
 /// More configurations than this make no table and no CI matrix.
 const MOST_COLUMNS: usize = 1024;
@@ -37,9 +38,24 @@ pub struct Matrix {
     /// Each target, with its status in each column.
     #[serde(skip)]
     pub rows: Vec<(Label, Vec<Status>)>,
-    /// The packages that could not be read.
+    /// What leaves the table in doubt: packages that could not be read, and limits that stopped a target.
     #[serde(skip)]
     pub errors: Vec<Error>,
+}
+
+/// A column before it is configured.
+struct Heading {
+    /// The platform and the varied values.
+    names: Vec<String>,
+    request: Request,
+}
+
+impl Heading {
+    fn with(&self, setting: Label, value: ProvidersLabel) -> Self {
+        let mut names = self.names.clone();
+        names.push(value.short_name().to_owned());
+        Self { names, request: requiring(&self.request, [(setting, Some(value))]) }
+    }
 }
 
 impl Graph<'_> {
@@ -57,54 +73,65 @@ impl Graph<'_> {
             ));
         }
         let labels: Vec<Label> = expansion.roots.iter().map(|root| root.label).collect();
-        let name = |request: &Request| Vec::from_iter(request.platform.map(|platform| platform.to_string()));
-        let mut columns: Vec<(Vec<String>, Request)> =
-            requests.iter().map(|request| (name(request), request.clone())).collect();
-        let tested = if vary.is_empty() {
-            indexmap::IndexSet::new()
-        } else {
-            self.tested_by(self.possible_closure(labels.clone()).0)
+        let mut matrix = Matrix {
+            configurations: Vec::new(),
+            rows: labels.iter().map(|&label| (label, Vec::new())).collect(),
+            errors: expansion.errors.into_iter().map(|(_, error)| error).collect(),
         };
-        for domain in self.named_domains(vary, &tested)? {
-            if columns.len() * domain.values.len() > MOST_COLUMNS {
+        for heading in self.headings(labels, requests, vary)? {
+            self.add_column(&mut matrix, heading);
+        }
+        Ok(matrix)
+    }
+
+    fn headings(
+        self,
+        labels: Vec<Label>,
+        requests: &[Request],
+        vary: &[ProvidersLabel],
+    ) -> Result<Vec<Heading>, Error> {
+        let plain = |request: &Request| Heading {
+            names: request.platform.iter().map(ToString::to_string).collect(),
+            request: request.clone(),
+        };
+        let mut headings: Vec<Heading> = requests.iter().map(plain).collect();
+        if vary.is_empty() {
+            return Ok(headings);
+        }
+        let (possible, _) = self.possible_closure(labels);
+        for Domain { setting, values } in self.named_domains(vary, &self.tested_by(possible))? {
+            if headings.len() * values.len() > MOST_COLUMNS {
                 let error = Error::usage(format!("that is more than {MOST_COLUMNS} configurations"));
                 return Err(error.with_remedy(Remedy::CheckInstead));
             }
-            let varied = |(name, request): &(Vec<String>, Request), &value: &ProvidersLabel| {
-                (
-                    [&name[..], &[value.short_name().to_owned()]].concat(),
-                    requiring(request, [(domain.setting.label, Some(value))]),
-                )
-            };
-            columns = columns
-                .iter()
-                .flat_map(|column| domain.values.iter().map(move |value| varied(column, value)))
-                .collect();
+            let varied =
+                |heading: &Heading| Vec::from_iter(values.iter().map(|&value| heading.with(setting.label, value)));
+            headings = headings.iter().flat_map(varied).collect();
         }
-        let mut rows: IndexMap<Label, Vec<Status>> = labels.iter().map(|&label| (label, Vec::new())).collect();
-        let mut configurations = Vec::new();
-        for (name, request) in columns {
-            let name = if name.is_empty() { "default".to_owned() } else { name.join("+") };
-            let mut column = Column { name, flags: request.flags(), ..Column::default() };
-            let request = std::sync::Arc::new(request);
-            let roots: Vec<_> = rows.keys().map(|&label| cfgraph_graph::Root::new(label, request.clone())).collect();
-            // A column's graph is not needed once it is done.
-            let engine = self.engine.fresh();
-            for ((&label, row), outcome) in rows.iter_mut().zip(engine.configure_all(&roots)) {
-                let status = Status::from(&outcome);
-                row.push(status);
-                match status {
-                    Status::Compatible => column.compatible.push(label),
-                    Status::Skipped => column.skipped.push(label),
-                    Status::Broken => column.broken.push(label),
-                }
+        Ok(headings)
+    }
+
+    fn add_column(self, matrix: &mut Matrix, Heading { names, request }: Heading) {
+        let name = if names.is_empty() { "default".to_owned() } else { names.join("+") };
+        let mut column = Column { name, flags: request.flags(), ..Column::default() };
+        let request = Arc::new(request);
+        let roots: Vec<Root> = matrix.rows.iter().map(|&(label, _)| Root::new(label, request.clone())).collect();
+        // A column's graph is not needed once it is done.
+        let engine = self.engine.fresh();
+        for ((label, row), outcome) in matrix.rows.iter_mut().zip(engine.configure_all(&roots)) {
+            let status = Status::from(&outcome);
+            row.push(status);
+            match status {
+                Status::Compatible => column.compatible.push(*label),
+                Status::Skipped => column.skipped.push(*label),
+                Status::Broken => column.broken.push(*label),
             }
-            configurations.push(column);
+            if let Outcome::Failed(error) = outcome
+                && error.is_limit()
+            {
+                matrix.errors.push(error);
+            }
         }
-        Ok(Matrix {
-            configurations,
-            rows: rows.into_iter().collect(),
-            errors: expansion.errors.into_iter().map(|(_, error)| error).collect(),
-        })
+        matrix.configurations.push(column);
     }
 }

@@ -43,18 +43,19 @@ impl Graph<'_> {
             .collect()
     }
 
+    /// The targets of configuration rules in the packages loaded so far.
+    pub(crate) fn configuration_targets(self) -> impl Iterator<Item = Label> {
+        let packages = self.workspace.loaded_packages().into_iter();
+        let labels = packages.flat_map(move |package| self.workspace.targets(package).unwrap_or_default());
+        labels.filter(move |&label| {
+            self.engine.source().target(label).is_ok_and(|target| target.rule().spec().kind == RuleKind::Configuration)
+        })
+    }
+
     /// The values that the packages loaded so far declare, and those in `also`, by setting. A condition can make up a
     /// value that no target provides, as `prelude//:none` does; nothing can be given such a value, so it is left out.
     pub(crate) fn domains(self, also: impl IntoIterator<Item = Constraint>) -> BTreeMap<Label, Domain> {
-        let labels = self
-            .workspace
-            .loaded_packages()
-            .into_iter()
-            .flat_map(|package| self.workspace.targets(package).unwrap_or_default());
-        let declares = |&label: &Label| {
-            self.engine.source().target(label).is_ok_and(|target| target.rule().spec().kind == RuleKind::Configuration)
-        };
-        let providers = labels.filter(declares).filter_map(|label| self.engine.providers(label.into()).ok());
+        let providers = self.configuration_targets().filter_map(|label| self.engine.providers(label.into()).ok());
         let declared = providers
             .flat_map(|own| own.value.into_iter().chain(own.subtargets.iter().filter_map(|(_, inner)| inner.value)));
         let is_provided = |constraint: &Constraint| {

@@ -3,6 +3,7 @@
 use cfgraph_config::{Cell, Change, Configuration, ConfiguredLabel, Constraints, Label, Package};
 use cfgraph_graph::{EdgeKind, Node, Request, Root};
 use indexmap::IndexMap;
+use rustc_hash::FxHashMap;
 use serde::Serialize;
 
 use crate::paths::Paths;
@@ -105,9 +106,13 @@ impl<'e> Graph<'e> {
                 found.entry((configuration, exec.filter(|_| subject.target.is_some()))).or_insert((node, 0)).1 += 1;
             }
         }
+        // Of the requests that give one node, the first counts.
+        let entries = selection.entries.iter().rev();
+        let roots: FxHashMap<Node<'e>, &Root> =
+            entries.filter_map(|entry| Some((entry.outcome.node()?, &entry.root))).collect();
         let instance = |(node, count): (Node<'e>, usize)| {
             let path = paths.to(node);
-            let top = selection.entries.iter().find(|entry| entry.outcome.node() == path.first().copied());
+            let top = path.first().and_then(|top| roots.get(top));
             let step = |&node: &Node<'e>| {
                 let (parent, ConfiguredLabel { label, configuration, .. }) = (paths.parent(node), node.label());
                 let before = parent.map_or(configuration, |(user, _)| user.label().configuration);
@@ -120,7 +125,7 @@ impl<'e> Graph<'e> {
                 forwards_to: node.forwards_to().map(|actual| actual.label().configuration),
                 count,
                 path: path.iter().map(step).collect(),
-                reproduce: top.and_then(|top| self.reproduce(node.label(), &top.root)),
+                reproduce: top.and_then(|top| self.reproduce(node.label(), top)),
             }
         };
         found.into_values().map(instance).collect()

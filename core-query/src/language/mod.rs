@@ -1,19 +1,54 @@
 //! Buck2's query language, over the configured and the unconfigured graph.
+//!
+//! ```text
+//! text --parse--> syntax --typing--> typed tree --eval, on a view of one graph--> answer
+//! ```
 
 mod configured;
+mod departure;
 mod eval;
+mod files;
+mod function;
+mod items;
 mod parse;
+mod report;
+#[cfg(test)]
+mod tests;
+mod traversal;
+mod tree;
+mod typing;
 mod unconfigured;
+mod view;
 
-use cfgraph_graph::{Error, Incompatible, Node, Root};
-use rustc_hash::FxHashMap;
+use std::collections::BTreeSet;
 
-use self::parse::{Expr, Kind};
-use crate::{Fault, Selection};
+use cfgraph_graph::Error;
+
+pub use self::departure::Departure;
+pub use self::report::{Answer, Report};
+use self::tree::Expr;
+pub use self::unconfigured::BrokenDeps;
 
 /// A parsed query.
+///
+/// ```
+/// use cfgraph_query::Query;
+///
+/// let query = Query::parse("kind(library, deps(//app:main, 2)) - //third-party/...")?;
+/// assert_eq!(query.literals(), ["//app:main", "//third-party/..."]);
+/// assert!(Query::parse("deps(//app:main").is_err());
+/// # Ok::<(), cfgraph_graph::Error>(())
+/// ```
 #[derive(Debug, Clone)]
-pub struct Query(Expr);
+#[doc(alias = "expression")]
+pub struct Query {
+    /// As in Buck2, an argument of the wrong type is an error only when the query runs. One in an attribute may never.
+    tree: Result<Expr, Error>,
+    literals: Vec<String>,
+    departures: BTreeSet<Departure>,
+    /// Whether a bare word is combined with files, which Buck2's `cquery` then also reads as a pattern.
+    combines_word_with_files: bool,
+}
 
 impl Query {
     /// How deep a query may nest, unless [told otherwise](Self::parse_within).
@@ -26,64 +61,20 @@ impl Query {
 
     /// Parses `text`, which may nest `max_nesting` deep.
     pub fn parse_within(text: &str, max_nesting: usize) -> Result<Self, Error> {
-        parse::parse(text, max_nesting).map(Self)
+        parse::parse(text, max_nesting).map(typing::check)
     }
 
     /// The target patterns in it, in order.
     pub fn literals(&self) -> Vec<&str> {
-        let mut literals = Vec::new();
-        self.0.for_each_word(Kind::Targets, &mut |word, kind| {
-            if kind == Kind::Targets {
-                literals.push(word);
-            }
-        });
-        literals
-    }
-}
-
-/// What a query evaluates to.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Answer<T> {
-    /// Targets.
-    Targets(Vec<T>),
-    /// Paths from the project root.
-    Files(Vec<String>),
-}
-
-/// The answer to a query, leaving out whatever was broken or incompatible.
-#[non_exhaustive]
-pub struct Report<'e, T> {
-    /// The answer.
-    pub answer: Answer<T>,
-    selections: Vec<Selection<'e>>,
-    /// Faults met on the way, beyond those of the top-level targets.
-    errors: Vec<Error>,
-}
-
-impl<'e, T> Report<'e, T> {
-    /// Fails with the first fault, if there was any.
-    pub fn check(&self) -> Result<(), Error> {
-        self.selections.iter().try_for_each(Selection::check)?;
-        self.errors.first().cloned().map_or(Ok(()), Err)
+        self.literals.iter().map(String::as_str).collect()
     }
 
-    /// Every fault, grouped by root cause.
-    pub fn faults(&self) -> Vec<Fault> {
-        let culprit = |error: &Error| (error.culprit().map(|hop| hop.target), error.clone());
-        let mut faults: Vec<Fault> = self.selections.iter().flat_map(Selection::faults).collect();
-        faults.extend(crate::group_faults(self.errors.iter().map(culprit)));
-        faults
+    /// The forms in its text that Buck2 refuses. [`Report::departures`] adds those that show only when it runs.
+    pub fn departures(&self) -> impl Iterator<Item = Departure> + '_ {
+        self.departures.iter().copied()
     }
 
-    /// The incompatible top-level targets.
-    pub fn skipped(&self) -> impl Iterator<Item = &Incompatible> {
-        self.selections.iter().flat_map(Selection::skipped)
-    }
-
-    /// How each top-level node was asked for.
-    pub fn roots(&self) -> FxHashMap<Node<'e>, &Root> {
-        let entries = self.selections.iter().flat_map(|selection| &selection.entries);
-        let nodes = entries.filter_map(|entry| Some((entry.outcome.node()?, &entry.root)));
-        nodes.flat_map(|(node, root)| [(node, root), (node.actual(), root)]).collect()
+    fn tree(&self) -> Result<&Expr, Error> {
+        self.tree.as_ref().map_err(Error::clone)
     }
 }

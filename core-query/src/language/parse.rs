@@ -2,108 +2,47 @@
 //!
 //! ```text
 //! expr = term (("+" | "union" | "-" | "except" | "^" | "intersect") term)*
-//! term = "(" expr ")" | "set(" word* ")" | function "(" expr ("," expr)* ")" | word
+//! term = "(" expr ")" | "set(" word* ")" | "fileset(" word* ")" | function "(" expr ("," expr)* ")" | word
 //! ```
+
+use std::collections::BTreeSet;
 
 use cfgraph_config::Suggestion;
 use cfgraph_graph::{Error, Remedy};
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Operator {
-    Union,
-    Except,
-    Intersect,
+use super::Departure;
+use super::function::{SIGNATURES, Signature};
+use super::tree::Operator;
+
+/// Besides letters and digits, what Buck2 takes in a word without quotes.
+pub(super) const BUCK2_SYMBOLS: &str = "*/@.-_:$#%";
+/// What cfgraph takes too.
+const MORE_SYMBOLS: &str = "?[]=~!\\";
+
+/// How much of the query an error shows on each side of the fault.
+const SHOWN_BEFORE: usize = 60;
+const SHOWN_AFTER: usize = 30;
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Word<'a> {
+    pub text: &'a str,
+    pub is_quoted: bool,
 }
 
-/// What a function takes at one position, and so what a bare word there means.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Kind {
-    Targets,
-    Files,
-    Text,
-}
-
+/// A query as written. What a word means depends on where it stands.
 #[derive(Debug)]
-pub(super) struct Function {
-    pub name: &'static str,
-    pub parameters: &'static [Kind],
-    required: usize,
-}
-
-const FUNCTIONS: &[Function] = {
-    use Kind::{Files, Targets, Text};
-    const fn function(name: &'static str, parameters: &'static [Kind], required: usize) -> Function {
-        Function { name, parameters, required }
-    }
-    &[
-        function("allbuildfiles", &[Targets], 1),
-        function("allpaths", &[Targets, Targets, Targets], 2),
-        function("attrfilter", &[Text, Text, Targets], 3),
-        function("attrregexfilter", &[Text, Text, Targets], 3),
-        function("buildfile", &[Targets], 1),
-        function("classpath", &[Targets, Text], 1),
-        function("configuration_deps", &[], 0),
-        function("deps", &[Targets, Text, Targets], 1),
-        function("exec_deps", &[], 0),
-        function("filter", &[Text, Targets], 2),
-        function("first_order_deps", &[], 0),
-        function("inputs", &[Targets], 1),
-        function("kind", &[Text, Targets], 2),
-        function("labels", &[Text, Targets], 2),
-        function("nattrfilter", &[Text, Text, Targets], 3),
-        function("owner", &[Files], 1),
-        function("rbuildfiles", &[Files, Files], 2),
-        function("rdeps", &[Targets, Targets, Text, Targets], 2),
-        function("somepath", &[Targets, Targets, Targets], 2),
-        function("target_deps", &[], 0),
-        function("targets_in_buildfile", &[Files], 1),
-        function("testsof", &[Targets], 1),
-        function("toolchain_deps", &[], 0),
-    ]
-};
-
-#[derive(Debug, Clone)]
-pub(super) enum Expr {
-    Word(String),
-    Set(Vec<String>),
-    Call(&'static Function, Vec<Expr>),
+pub(super) enum Syntax<'a> {
+    Word(Word<'a>),
+    Set(Vec<Word<'a>>),
+    FileSet(Vec<Word<'a>>),
+    Call(&'static Signature, Vec<Syntax<'a>>),
     /// Flat, so that a long chain is not a deep tree.
-    Chain(Box<Expr>, Vec<(Operator, Expr)>),
+    Chain(Box<Syntax<'a>>, Vec<(Operator, Syntax<'a>)>),
 }
 
-impl Expr {
-    /// Whether it yields files whatever its words are.
-    pub fn yields_files(&self) -> bool {
-        match self {
-            Self::Word(_) | Self::Set(_) => false,
-            Self::Call(function, arguments) => match function.name {
-                "filter" => arguments.last().is_some_and(Self::yields_files),
-                name => matches!(name, "allbuildfiles" | "buildfile" | "inputs" | "rbuildfiles"),
-            },
-            Self::Chain(first, rest) => first.yields_files() || rest.iter().any(|(_, term)| term.yields_files()),
-        }
-    }
-
-    /// Visits each word with what it stands for, where `kind` is expected of the whole.
-    pub fn for_each_word<'a>(&'a self, kind: Kind, visit: &mut impl FnMut(&'a str, Kind)) {
-        match self {
-            Self::Word(word) => visit(word, kind),
-            Self::Set(words) => words.iter().for_each(|word| visit(word, kind)),
-            Self::Call(function, arguments) => {
-                arguments
-                    .iter()
-                    .zip(function.parameters)
-                    .for_each(|(argument, &kind)| argument.for_each_word(kind, visit));
-            }
-            Self::Chain(first, rest) => {
-                let kind = if self.yields_files() { Kind::Files } else { kind };
-                first.for_each_word(kind, visit);
-                for (_, term) in rest {
-                    term.for_each_word(kind, visit);
-                }
-            }
-        }
-    }
+pub(super) struct Parsed<'a> {
+    pub syntax: Syntax<'a>,
+    pub departures: BTreeSet<Departure>,
 }
 
 struct Parser<'a> {
@@ -111,21 +50,28 @@ struct Parser<'a> {
     rest: &'a str,
     depth: usize,
     max_nesting: usize,
+    departures: BTreeSet<Departure>,
 }
 
-pub(super) fn parse(text: &str, max_nesting: usize) -> Result<Expr, Error> {
-    let mut parser = Parser { text, rest: text, depth: 0, max_nesting };
-    let expr = parser.expr()?;
-    if parser.peek().is_some() { Err(parser.fail("expected an operator or the end")) } else { Ok(expr) }
+pub(super) fn parse(text: &str, max_nesting: usize) -> Result<Parsed<'_>, Error> {
+    let mut parser = Parser { text, rest: text, depth: 0, max_nesting, departures: BTreeSet::new() };
+    let syntax = parser.expr()?;
+    if parser.peek().is_some() {
+        return Err(parser.fail("expected an operator or the end"));
+    }
+    Ok(Parsed { syntax, departures: parser.departures })
 }
 
 impl<'a> Parser<'a> {
+    fn read_so_far(&self) -> &'a str {
+        &self.text[..self.text.len() - self.rest.len()]
+    }
+
     fn fail(&self, problem: &str) -> Error {
-        let read = &self.text[..self.text.len() - self.rest.len()];
         let visible = |c: char| if c.is_control() { ' ' } else { c };
-        let mut before: Vec<char> = read.chars().rev().take(60).map(visible).collect();
+        let mut before: Vec<char> = self.read_so_far().chars().rev().take(SHOWN_BEFORE).map(visible).collect();
         before.reverse();
-        let shown: String = before.iter().copied().chain(self.rest.chars().take(30).map(visible)).collect();
+        let shown: String = before.iter().copied().chain(self.rest.chars().take(SHOWN_AFTER).map(visible)).collect();
         Error::usage(format!("invalid query: {problem}\n{shown}\n{}^", "-".repeat(before.len())))
     }
 
@@ -142,11 +88,7 @@ impl<'a> Parser<'a> {
         found
     }
 
-    fn close(&mut self, expected: &str) -> Result<(), Error> {
-        self.depth -= 1;
-        if self.eat(')') { Ok(()) } else { Err(self.fail(&format!("expected {expected}"))) }
-    }
-
+    /// Reads a `(`, if one comes next.
     fn open(&mut self) -> Result<bool, Error> {
         if !self.eat('(') {
             return Ok(false);
@@ -159,117 +101,116 @@ impl<'a> Parser<'a> {
         Ok(true)
     }
 
+    fn close(&mut self, expected: &str) -> Result<(), Error> {
+        self.depth -= 1;
+        if self.eat(')') { Ok(()) } else { Err(self.fail(&format!("expected {expected}"))) }
+    }
+
     /// After `?`, `+` separates modifiers, and so does `,` outside parentheses.
     fn bare_word(&mut self) -> &'a str {
         let mut in_modifiers = false;
         let end = self.rest.find(|c: char| {
             in_modifiers |= c == '?';
-            let separates = in_modifiers && (c == '+' || c == ',' && self.depth == 0);
-            !(separates || c.is_alphanumeric() || "*/@.-_:$#%?[]=~!\\".contains(c))
+            let separates_modifiers = in_modifiers && (c == '+' || c == ',' && self.depth == 0);
+            !(separates_modifiers || c.is_alphanumeric() || BUCK2_SYMBOLS.contains(c) || MORE_SYMBOLS.contains(c))
         });
         let (word, rest) = self.rest.split_at(end.unwrap_or(self.rest.len()));
         self.rest = rest;
         word
     }
 
-    fn word(&mut self) -> Result<&'a str, Error> {
+    fn word(&mut self) -> Result<Word<'a>, Error> {
         if let Some(quote @ ('"' | '\'')) = self.peek() {
-            let (word, rest) = self.rest[1..].split_once(quote).ok_or_else(|| self.fail("the quote is not closed"))?;
+            let (text, rest) = self.rest[1..].split_once(quote).ok_or_else(|| self.fail("the quote is not closed"))?;
             self.rest = rest;
-            return Ok(word);
+            return Ok(Word { text, is_quoted: true });
         }
-        Some(self.bare_word())
-            .filter(|word| !word.is_empty())
-            .ok_or_else(|| self.fail("expected a pattern or a function"))
+        match self.bare_word() {
+            "" => Err(self.fail("expected a pattern or a function")),
+            text => Ok(Word { text, is_quoted: false }),
+        }
     }
 
     fn operator(&mut self) -> Option<Operator> {
-        let symbols = [('+', Operator::Union), ('-', Operator::Except), ('^', Operator::Intersect)];
-        if let Some((_, operator)) = symbols.into_iter().find(|&(symbol, _)| self.eat(symbol)) {
-            return Some(operator);
-        }
-        let before = self.rest;
-        match self.bare_word() {
-            "union" => Some(Operator::Union),
-            "except" => Some(Operator::Except),
-            "intersect" => Some(Operator::Intersect),
-            _ => {
-                self.rest = before;
-                None
+        for (symbol, operator) in [('+', Operator::Union), ('-', Operator::Except), ('^', Operator::Intersect)] {
+            if self.eat(symbol) {
+                return Some(operator);
             }
         }
+        let (start, follows_space) = (self.rest, self.read_so_far().ends_with(char::is_whitespace));
+        let operator = match self.bare_word() {
+            "union" => Operator::Union,
+            "except" => Operator::Except,
+            "intersect" => Operator::Intersect,
+            _ => {
+                self.rest = start;
+                return None;
+            }
+        };
+        if !follows_space || !self.rest.starts_with(char::is_whitespace) {
+            self.departures.insert(Departure::KeywordWithoutSpaces);
+        }
+        Some(operator)
     }
 
-    fn expr(&mut self) -> Result<Expr, Error> {
+    fn expr(&mut self) -> Result<Syntax<'a>, Error> {
         let first = self.term()?;
         let mut rest = Vec::new();
         while let Some(operator) = self.operator() {
             rest.push((operator, self.term()?));
         }
-        Ok(if rest.is_empty() { first } else { Expr::Chain(Box::new(first), rest) })
+        Ok(if rest.is_empty() { first } else { Syntax::Chain(Box::new(first), rest) })
     }
 
-    fn term(&mut self) -> Result<Expr, Error> {
+    fn term(&mut self) -> Result<Syntax<'a>, Error> {
         if self.open()? {
             let inner = self.expr()?;
-            return self.close("`)`").map(|()| inner);
+            self.close("`)`")?;
+            return Ok(inner);
         }
         let start = self.rest;
         let word = self.word()?;
+        let is_plain_call = !word.is_quoted && self.rest.starts_with('(');
         if !self.open()? {
-            return Ok(Expr::Word(word.to_owned()));
+            return Ok(Syntax::Word(word));
         }
-        if word == "set" {
-            let mut words = Vec::new();
-            while self.peek().is_some_and(|c| c != ')' && c != ',') {
-                words.push(self.word()?.to_owned());
-            }
-            return self.close("`)`; the members of a set are separated by spaces").map(|()| Expr::Set(words));
+        if !is_plain_call {
+            self.departures.insert(Departure::SpaceBeforeArguments);
         }
-        let Some(function) = FUNCTIONS.iter().find(|function| function.name == word) else {
+        match word.text {
+            "set" => self.members().map(Syntax::Set),
+            "fileset" => self.members().map(Syntax::FileSet),
+            name => self.call(name, start),
+        }
+    }
+
+    fn members(&mut self) -> Result<Vec<Word<'a>>, Error> {
+        let mut words = Vec::new();
+        while self.peek().is_some_and(|c| c != ')' && c != ',') {
+            words.push(self.word()?);
+        }
+        self.close("`)`; the members of a set are separated by spaces")?;
+        Ok(words)
+    }
+
+    /// `start` is the text from the function's name on, for errors to point at.
+    fn call(&mut self, name: &str, start: &'a str) -> Result<Syntax<'a>, Error> {
+        let Some(signature) = SIGNATURES.iter().find(|signature| signature.name == name) else {
             self.rest = start;
-            let suggestion = Suggestion::among(word, FUNCTIONS.iter().map(|function| function.name));
-            return Err(self.fail(&format!("there is no function `{word}`{suggestion}")));
+            let suggestion = Suggestion::among(name, SIGNATURES.iter().map(|signature| signature.name));
+            return Err(self.fail(&format!("there is no function `{name}`{suggestion}")));
         };
         let mut arguments = Vec::new();
         while self.peek() != Some(')') && (arguments.is_empty() || self.eat(',')) {
             arguments.push(self.expr()?);
         }
         self.close("`,` or `)`")?;
-        let (least, most) = (function.required, function.parameters.len());
-        if !(least..=most).contains(&arguments.len()) {
+        if !signature.arity.contains(&arguments.len()) {
             self.rest = start;
+            let (least, most) = (signature.arity.start(), signature.arity.end());
             let count = if least == most { least.to_string() } else { format!("{least} to {most}") };
-            return Err(self.fail(&format!("`{word}` takes {count} arguments, not {}", arguments.len())));
+            return Err(self.fail(&format!("`{name}` takes {count} arguments, not {}", arguments.len())));
         }
-        Ok(Expr::Call(function, arguments))
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use crate::Query;
-
-    fn literals(text: &str) -> Vec<String> {
-        Query::parse(text).unwrap().literals().into_iter().map(str::to_owned).collect()
-    }
-
-    #[test]
-    fn only_words_in_target_positions_are_literals() {
-        assert_eq!(literals("kind(lib, deps(//a:b, 2)) except set(x 'y z') ^ owner(f.c)"), ["//a:b", "x", "y z"]);
-        assert_eq!(literals("inputs(//:a) - f.c"), ["//:a"]);
-    }
-
-    #[test]
-    fn plus_and_comma_belong_to_a_word_only_among_modifiers() {
-        assert_eq!(literals("//:a+//:b"), ["//:a", "//:b"]);
-        assert_eq!(literals("//:a?x,y+z"), ["//:a?x,y+z"]);
-        assert_eq!(literals("rdeps(//:a?x+y,//:b)"), ["//:a?x+y", "//:b"]);
-    }
-
-    #[test]
-    fn errors_point_at_the_place() {
-        let error = Query::parse("a + dpes(b)").unwrap_err().to_string();
-        assert_eq!(error, "invalid query: there is no function `dpes`; did you mean `deps`?\na + dpes(b)\n----^");
+        Ok(Syntax::Call(signature, arguments))
     }
 }
