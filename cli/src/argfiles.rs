@@ -1,4 +1,4 @@
-//! `@file` and `--flagfile file`: files that hold one argument on each line.
+//! `@file` and `--flagfile file`: files that hold one argument on each line. An argument that starts with `--#` is a comment.
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
@@ -38,6 +38,7 @@ impl Expander {
             // The flags of one side of a diff are expanded when that side is read.
             let is_side = self.words.last().is_some_and(|flag| flag == "--left" || flag == "--right");
             let file = match word.to_str().filter(|_| !self.after_separator && !is_side) {
+                Some(text) if text.starts_with("--#") => continue,
                 Some("--flagfile") => Some(
                     words.next().ok_or_else(|| Error::usage("--flagfile needs a file"))?.to_string_lossy().into_owned(),
                 ),
@@ -57,20 +58,35 @@ impl Expander {
         if depth >= DEEPEST || self.files_read > MOST_FILES {
             return Err(Error::usage(format!("argument files include one another without end, at {name}")));
         }
-        if Path::new(name.split('#').next().unwrap_or(name)).extension().is_some_and(|extension| extension == "py") {
-            return Err(Error::usage(format!(
-                "{name} is a program, and cfgraph runs none; save its output and pass that"
-            )));
-        }
-        let mut path = self.folder.join(name);
-        if name.contains("//") && !path.is_file() {
-            path = Project::open(&self.folder)?.resolve_path(name)?;
-        } else if !path.exists() {
-            // Buck2 also looks from the root of the project.
-            path = Project::open(&self.folder).map_or(path, |project| project.root().join(name));
-        }
-        let text =
-            read_text(&path, name)?.ok_or_else(|| Error::usage(format!("the argument file {name} does not exist")))?;
+        let text = if name == "-" {
+            std::io::read_to_string(std::io::stdin())
+                .map_err(|error| Error::usage(format!("cannot read arguments from standard input: {error}")))?
+        } else {
+            // What follows `#` is meant for a file that is a program.
+            let (plain_name, _) = name.split_once('#').unwrap_or((name, ""));
+            if Path::new(plain_name).extension().is_some_and(|extension| extension == "py") {
+                return Err(Error::usage(format!(
+                    "{name} is a program, and cfgraph runs none; save its output and pass that"
+                )));
+            }
+            let path = self.locate(plain_name)?;
+            let path = if path.exists() { path } else { self.locate(name)? };
+            read_text(&path, name)?.ok_or_else(|| Error::usage(format!("the argument file {name} does not exist")))?
+        };
         self.add(text.lines().map(str::trim).filter(|line| !line.is_empty()).map(OsString::from).collect(), depth + 1)
+    }
+
+    /// Looks from the current folder, then from the root of its cell, as Buck2 does, and last from the project's.
+    fn locate(&self, name: &str) -> Result<PathBuf, Error> {
+        let here = self.folder.join(name);
+        if name.contains("//") && !here.is_file() {
+            return Project::open(&self.folder)?.resolve_path(name);
+        }
+        if here.exists() {
+            return Ok(here);
+        }
+        let Ok(project) = Project::open(&self.folder) else { return Ok(here) };
+        let in_cell = project.resolve_path(&format!("//{name}")).ok().filter(|path| path.exists());
+        Ok(in_cell.unwrap_or_else(|| project.root().join(name)))
     }
 }

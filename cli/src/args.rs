@@ -1,15 +1,16 @@
 //! The arguments that commands share. Each command's own are beside its code.
 
 use std::num::{NonZeroU64, NonZeroUsize};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use cfgraph_graph::Error;
 use cfgraph_query::FieldFilter;
-use cfgraph_starlark::{ConfigArg, Options};
+use cfgraph_starlark::{ConfigArg, Options, Project};
 use clap::{Arg, ArgAction, ArgMatches, Args, FromArgMatches};
 
 #[derive(Args, Clone)]
+#[allow(clippy::struct_excessive_bools, reason = "they are flags")]
 pub(crate) struct Global {
     /// Run as if started in DIR
     #[arg(
@@ -36,10 +37,39 @@ pub(crate) struct Global {
     /// The processor that the project sees as the host's
     #[arg(long, value_name = "ARCH", global = true, ignore_case = true, value_parser = ["default", "aarch64", "x8664"], help_heading = "Project")]
     pub fake_arch: Option<String>,
+    /// The Xcode that the project sees as the host's
+    #[arg(long, value_name = "VERSION-BUILD", global = true, hide_short_help = true, help_heading = "Project")]
+    fake_xcode_version: Option<String>,
+    /// Answer and refuse exactly as open-source Buck2 does [env: CFGRAPH_STRICT=1]
+    #[arg(long, global = true, help_heading = "Project")]
+    #[allow(clippy::doc_markdown, reason = "help text")]
+    strict: bool,
+    /// Print the Starlark calls that made each listed target
+    #[arg(long, global = true, hide_short_help = true, help_heading = "Project")]
+    pub stack: bool,
+    /// Do not check type annotations
+    #[arg(long, global = true, hide_short_help = true, help_heading = "Project")]
+    disable_starlark_types: bool,
+    /// The folder below buck-out in which output paths lie [default: v2]
+    #[arg(long, value_name = "NAME", global = true, hide_short_help = true, help_heading = "Project")]
+    pub isolation_dir: Option<String>,
+    #[arg(long, global = true, hide = true)]
+    skip_targets_with_duplicate_names: bool,
+    /// It changes only what `targets` accepts. Output always comes at the end.
+    #[arg(long, global = true, hide = true)]
+    pub streaming: bool,
+    /// Whether Buck2 has the command too, so that a script could pass it the same words.
+    #[arg(skip)]
+    pub is_buck2_command: bool,
+    /// The Buck2 that `verify` was given, which also supplies the bundled prelude.
+    #[arg(skip)]
+    pub buck2: Option<PathBuf>,
+    #[arg(skip)]
+    pub departures: Vec<Departure>,
 
     /// Threads to use [default: one for each core]
     #[arg(short, long, alias = "num-threads", value_name = "N", global = true, help_heading = "Running")]
-    pub jobs: Option<NonZeroUsize>,
+    pub jobs: Option<usize>,
     /// Print the time of each phase, counts, and memory by type
     #[arg(long, global = true, help_heading = "Running")]
     pub stats: bool,
@@ -50,22 +80,30 @@ pub(crate) struct Global {
     /// Nested Starlark calls [default: 200]
     #[arg(long, value_name = "N", global = true, hide_short_help = true, help_heading = "Limits")]
     max_call_depth: Option<NonZeroUsize>,
-    /// Starlark calls and loop iterations in one file [default: 50000000]
+    /// Starlark calls and loop iterations in one file [default: 250000000]
     #[arg(long, value_name = "N", global = true, hide_short_help = true, help_heading = "Limits")]
     max_ticks: Option<NonZeroU64>,
-    /// Seconds for one file, and again for each megabyte of it [default: 8]
+    /// Seconds of processor time for one file, and again for each megabyte of it [default: 8]
     #[arg(long, value_name = "N", global = true, hide_short_help = true, help_heading = "Limits")]
     max_seconds: Option<NonZeroU64>,
-    /// Memory for one file, in MiB [default: 512]
+    /// Starlark heap for one file, in MiB [default: 2048]
     #[arg(long, value_name = "MIB", global = true, hide_short_help = true, help_heading = "Limits")]
     #[allow(clippy::doc_markdown, reason = "help text")]
     max_heap: Option<NonZeroUsize>,
     /// Depth of brackets, values, selects, queries and includes [default: 500]
     #[arg(long, value_name = "N", global = true, hide_short_help = true, help_heading = "Limits")]
     max_nesting: Option<NonZeroUsize>,
-    /// Configurations made by transitions [default: 2000]
+    /// Transitions that change the configuration along one chain of deps [default: 2000]
     #[arg(long, value_name = "N", global = true, hide_short_help = true, help_heading = "Limits")]
     max_configurations: Option<NonZeroUsize>,
+}
+
+/// A way to write the command line that Buck2 does not take. It is judged once the project, and so the mode, is known.
+#[derive(Clone)]
+pub(crate) enum Departure {
+    Refused(String),
+    /// One that the design documents describe.
+    Addition(&'static str),
 }
 
 /// `-c` and `--config-file`, in the order given.
@@ -104,17 +142,39 @@ impl FromArgMatches for ConfigFlags {
 }
 
 impl Global {
-    /// The flags that change what the build files say, for a command that is to see the same graph.
-    pub fn config_words(&self) -> Vec<String> {
+    /// Buck2's flags that change what the build files say.
+    pub fn buck2_words(&self) -> Vec<String> {
         let config = self.config.0.iter().filter_map(|argument| match argument {
             ConfigArg::Value(text) => Some(("-c", text)),
             ConfigArg::File(path) => Some(("--config-file", path)),
             _ => None,
         });
-        let host = [("--fake-host", &self.fake_host), ("--fake-arch", &self.fake_arch)]
-            .into_iter()
-            .filter_map(|(flag, value)| Some((flag, value.as_ref()?)));
-        config.chain(host).flat_map(|(flag, value)| [flag.to_owned(), value.clone()]).collect()
+        let host = [
+            ("--fake-host", &self.fake_host),
+            ("--fake-arch", &self.fake_arch),
+            ("--fake-xcode-version", &self.fake_xcode_version),
+        ];
+        let host = host.into_iter().filter_map(|(flag, value)| Some((flag, value.as_ref()?)));
+        let mut words: Vec<String> =
+            config.chain(host).flat_map(|(flag, value)| [flag.into(), value.clone()]).collect();
+        words.extend(self.disable_starlark_types.then(|| "--disable-starlark-types".into()));
+        words.extend(self.skip_targets_with_duplicate_names.then(|| "--skip-targets-with-duplicate-names".into()));
+        words
+    }
+
+    /// The flags for a cfgraph command that is to see the same graph.
+    pub fn config_words(&self) -> Vec<String> {
+        let mut words = self.buck2_words();
+        words.extend(self.strict.then(|| "--strict".into()));
+        words
+    }
+
+    /// How to run `program` from any folder. A bare name is left for PATH to find.
+    pub fn program(&self, program: &Path) -> PathBuf {
+        if program.components().count() == 1 {
+            return program.to_owned();
+        }
+        std::path::absolute(self.folder.join(program)).unwrap_or_else(|_| program.to_owned())
     }
 
     /// The same flags, run in `folder`. Paths in them keep their meaning.
@@ -150,6 +210,13 @@ impl Global {
         let faked = |flag: &Option<String>| flag.as_deref().map(str::to_lowercase).filter(|value| value != "default");
         options.host.os = faked(&self.fake_host).unwrap_or(options.host.os);
         options.host.arch = faked(&self.fake_arch).map_or(options.host.arch, |arch| arch.replace("x8664", "x86_64"));
+        options.host.xcode.clone_from(&self.fake_xcode_version);
+        options.buck2.clone_from(&self.buck2);
+        options.strict = self.strict;
+        options.call_stacks = self.stack;
+        options.disable_starlark_types = self.disable_starlark_types;
+        options.skip_duplicate_targets = self.skip_targets_with_duplicate_names;
+        options.isolation_dir.clone_from(&self.isolation_dir);
         let limits = &mut options.limits;
         limits.call_depth = self.max_call_depth.map_or(limits.call_depth, usize::from);
         limits.ticks = self.max_ticks.map_or(limits.ticks, u64::from);
@@ -174,6 +241,27 @@ pub(crate) struct Configuring {
     /// Leave a constraint setting unset, whatever the platform says
     #[arg(long, value_name = "SETTING")]
     pub unset: Vec<String>,
+}
+
+impl Configuring {
+    /// Fails if modifiers are given both ways. Buck2 does so even where it would ignore them.
+    pub fn check_against(&self, patterns: &[String]) -> Result<(), Error> {
+        match patterns.iter().find(|pattern| pattern.contains('?')).filter(|_| !self.modifier.is_empty()) {
+            Some(pattern) => Err(Error::usage(format!(
+                "`{pattern}`: give modifiers after `?` or with --cfg (-m, --modifier), not both"
+            ))),
+            None => Ok(()),
+        }
+    }
+}
+
+/// The flags of [`Configuring`] on a command that configures nothing. Buck2 takes them, because mode files hold them.
+#[derive(Args)]
+pub(crate) struct UnusedConfiguring {
+    #[arg(long, hide = true)]
+    target_platforms: Option<String>,
+    #[arg(short, long, hide = true)]
+    modifier: Vec<String>,
 }
 
 /// Targets, and how to configure them.
@@ -208,7 +296,14 @@ pub(crate) struct Attributes {
 }
 
 impl Attributes {
-    pub fn filter(&self) -> Result<Option<FieldFilter>, Error> {
+    pub fn filter(&self, project: &Project) -> Result<Option<FieldFilter>, Error> {
+        if !self.output_attributes.is_empty() {
+            project.refused_by_buck2("--output-attributes; repeat --output-attribute")?;
+        }
+        let given = [!self.output_attribute.is_empty(), self.output_all_attributes, self.output_basic_attributes];
+        if given.into_iter().filter(|&is_given| is_given).count() > 1 {
+            project.refused_by_buck2("more than one of -a, -A and -B")?;
+        }
         let mut patterns: Vec<&str> =
             self.output_attribute.iter().chain(&self.output_attributes).map(String::as_str).collect();
         patterns.extend(self.output_all_attributes.then_some(""));

@@ -1,14 +1,18 @@
 //! One run of a command on a project: its streams, its phases, and how it ends.
 
 use std::io::{self, BufWriter, Write};
+use std::path::PathBuf;
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use cfgraph_graph::{Cause, Error, Request};
+use cfgraph_config::Label;
+use cfgraph_graph::{Cause, Error, Incompatible, Request};
 use cfgraph_query::{Fault, Graph, Selection};
 use cfgraph_starlark::Project;
+use indexmap::IndexMap;
 
-use crate::args::{Configuring, Global, Patterns};
+use crate::args::{Configuring, Departure, Global, Patterns};
 use crate::defaults;
 use crate::outcome::Outcome;
 pub(crate) use crate::outcome::{Failure, Status};
@@ -19,7 +23,15 @@ pub(crate) struct Session<'a> {
     pub global: &'a Global,
     pub json: bool,
     progress: Progress,
-    phases: Mutex<(Instant, Vec<(&'static str, Duration)>)>,
+    /// Whether standard output was closed. The command then ends without further notes.
+    reader_has_left: AtomicBool,
+    phases: Mutex<Phases>,
+}
+
+/// Where the time has gone, for `--stats`.
+struct Phases {
+    last_ended: Instant,
+    totals: IndexMap<&'static str, Duration>,
 }
 
 /// Opens the project and runs `command` on it. Its failure is reported here, where the sources are at hand.
@@ -35,10 +47,11 @@ pub(crate) fn with_project(global: &Global, json: bool, command: impl FnOnce(&Se
         global,
         json,
         progress: Progress::start(project),
-        phases: Mutex::new((started, Vec::new())),
+        reader_has_left: AtomicBool::new(false),
+        phases: Mutex::new(Phases { last_ended: started, totals: IndexMap::new() }),
     };
     session.end_phase("open");
-    let result = command(&session);
+    let result = session.judge_command_line().map_err(Failure::from).and_then(|()| command(&session));
     session.end_phase("print");
     session.progress.stop();
     // Under --json, standard error holds the error and nothing else.
@@ -51,7 +64,7 @@ pub(crate) fn with_project(global: &Global, json: bool, command: impl FnOnce(&Se
         }
     }
     let status = result.unwrap_or_else(|failure| failure.report(Some(project), json));
-    let phases = session.phases.into_inner().map(|(_, phases)| phases).unwrap_or_default();
+    let phases = session.phases.into_inner().map(|phases| Vec::from_iter(phases.totals)).unwrap_or_default();
     render::stats::report(project, global, &phases)?;
     Ok(status)
 }
@@ -61,14 +74,30 @@ impl<'a> Session<'a> {
         self.project.graph()
     }
 
+    fn judge_command_line(&self) -> Result<(), Error> {
+        self.global.departures.iter().try_for_each(|departure| match departure {
+            Departure::Refused(form) => self.project.refused_by_buck2(form),
+            Departure::Addition(form) => self.project.addition(form),
+        })
+    }
+
+    /// The root of the cell that holds the current folder.
+    pub fn cell_folder(&self) -> Result<PathBuf, Error> {
+        let current = self.project.current_package().cell();
+        let found = self.project.cell_folders(false)?.into_iter().find(|(name, _)| name == current.as_str());
+        Ok(found.map_or_else(|| self.project.root().to_owned(), |(_, folder)| folder))
+    }
+
+    /// Under `--stack`, the Starlark calls that made `target`.
+    pub fn call_stack(&self, target: Label) -> Option<String> {
+        self.global.stack.then(|| self.project.call_stack(target))?
+    }
+
     /// Gives the time since the last phase ended to the phase `name`.
     pub fn end_phase(&self, name: &'static str) {
-        if let Ok(mut guard) = self.phases.lock() {
-            let spent = std::mem::replace(&mut guard.0, Instant::now()).elapsed();
-            match guard.1.iter_mut().find(|(known, _)| *known == name) {
-                Some((_, total)) => *total += spent,
-                None => guard.1.push((name, spent)),
-            }
+        if let Ok(mut phases) = self.phases.lock() {
+            let spent = std::mem::replace(&mut phases.last_ended, Instant::now()).elapsed();
+            *phases.totals.entry(name).or_default() += spent;
         }
     }
 
@@ -81,7 +110,13 @@ impl<'a> Session<'a> {
     }
 
     pub fn request(&self, flags: &Configuring) -> Result<Request, Error> {
-        request(self.project, flags)
+        let request = request(self.project, flags)?;
+        if self.global.is_buck2_command
+            && flags.target_platforms.as_ref().is_some_and(|text| !text.is_empty() && !text.contains("//"))
+        {
+            self.project.refused_by_buck2("an alias or a relative label after --target-platforms")?;
+        }
+        Ok(request)
     }
 
     pub fn requests(&self, flags: &Configuring, platforms: &[String]) -> Result<Vec<Request>, Error> {
@@ -100,7 +135,7 @@ impl<'a> Session<'a> {
     pub fn select(&self, args: &Patterns) -> Result<(Selection<'a>, Status), Failure> {
         let selection = self.select_with(&args.patterns, &self.request(&args.configuring)?);
         let status = self.settle(args.keep_going, selection.check(), || selection.faults())?;
-        self.tell(&render::skipped::summary(selection.skipped()));
+        self.tell_skipped(selection.skipped());
         Ok((selection, status))
     }
 
@@ -140,10 +175,14 @@ impl<'a> Session<'a> {
 
     /// Writes to standard error.
     pub fn tell(&self, text: &str) {
-        if !text.is_empty() {
+        if !text.is_empty() && !self.reader_has_left.load(Ordering::Relaxed) {
             self.progress.stop();
             render::tell(text);
         }
+    }
+
+    pub fn tell_skipped<'i>(&self, skipped: impl Iterator<Item = &'i Incompatible>) {
+        self.tell(&render::skipped::summary(skipped));
     }
 
     /// Writes the result to standard output.
@@ -153,7 +192,10 @@ impl<'a> Session<'a> {
         let mut out = BufWriter::with_capacity(1 << 16, io::stdout().lock());
         match write(&mut out).and_then(|()| out.flush()) {
             // The reader has all that it wanted. The command goes on, because its status still counts.
-            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => {
+                self.reader_has_left.store(true, Ordering::Relaxed);
+                Ok(())
+            }
             result => Ok(result?),
         }
     }
@@ -191,7 +233,8 @@ pub(crate) fn requests(project: &Project, flags: &Configuring, platforms: &[Stri
 }
 
 fn request(project: &Project, flags: &Configuring) -> Result<Request, Error> {
-    let mut request = project.request(flags.target_platforms.as_deref(), &flags.modifier)?;
+    let platform = flags.target_platforms.as_deref().filter(|text| !text.is_empty());
+    let mut request = project.request(platform, &flags.modifier)?;
     for setting in &flags.unset {
         request.unset.push(project.engine().setting(project.label(setting)?)?.label);
     }

@@ -8,7 +8,7 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
-use cfgraph_config::{Configuration, Constraints, Label};
+use cfgraph_config::{Configuration, Constraints, Label, Name};
 use cfgraph_exec::Executor;
 use cfgraph_graph::{Dep, EdgeKind, Node, Value};
 use indexmap::{IndexMap, IndexSet};
@@ -16,6 +16,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 use serde::Serialize;
 
 use crate::paths::Paths;
+use crate::values::changed_values;
 use crate::{Selection, closure};
 
 /// One target with one result in several configurations.
@@ -30,6 +31,9 @@ pub struct Repeated {
     pub reads: Vec<Label>,
     /// The settings in which the configurations differ, to no effect. None do if only their names differ.
     pub irrelevant: Vec<Label>,
+    /// The same for the buckconfig values that the configurations hold.
+    #[serde(skip_serializing_if = "BTreeSet::is_empty")]
+    pub irrelevant_values: BTreeSet<Name>,
 }
 
 /// Configurations that differ only in name.
@@ -54,6 +58,9 @@ pub struct Culprit {
     pub repeats: usize,
     /// The settings in which those differ from the nodes that they repeat.
     pub irrelevant: BTreeSet<Label>,
+    /// The same for the buckconfig values that the configurations hold.
+    #[serde(skip_serializing_if = "BTreeSet::is_empty")]
+    pub irrelevant_values: BTreeSet<Name>,
 }
 
 /// The repeated work in a graph, the worst first in each list.
@@ -135,22 +142,64 @@ fn classify<'e>(nodes: &[Node<'e>]) -> (FxHashMap<Node<'e>, Class>, usize) {
     (classes, shapes.len())
 }
 
-fn differing(left: Node<'_>, right: Node<'_>) -> impl Iterator<Item = Label> {
+fn differing_settings(left: Node<'_>, right: Node<'_>) -> impl Iterator<Item = Label> {
     let constraints = |node: Node<'_>| node.label().configuration.constraints_or_none();
     constraints(left).changes_to(constraints(right)).into_iter().map(|change| change.setting)
 }
 
+fn differing_values(left: Node<'_>, right: Node<'_>) -> impl Iterator<Item = Name> {
+    changed_values(left.label().configuration, right.label().configuration).into_keys()
+}
+
 fn synonyms(nodes: &[Node<'_>]) -> Vec<Synonyms> {
     let used: rustc_hash::FxHashSet<Configuration> = nodes.iter().map(|node| node.label().configuration).collect();
-    let mut groups = BTreeMap::<&Constraints, BTreeSet<Configuration>>::new();
+    let mut groups = BTreeMap::<_, BTreeSet<Configuration>>::new();
     for configuration in used {
-        configuration
-            .constraints()
-            .into_iter()
-            .for_each(|constraints| _ = groups.entry(constraints).or_default().insert(configuration));
+        if let Ok(constraints) = configuration.constraints() {
+            groups.entry((constraints, configuration.values())).or_default().insert(configuration);
+        }
     }
     let groups = groups.into_iter().filter(|(_, names)| names.len() > 1);
-    groups.map(|(constraints, names)| Synonyms { configurations: names.into_iter().collect(), constraints }).collect()
+    groups
+        .map(|((constraints, _), names)| Synonyms { configurations: names.into_iter().collect(), constraints })
+        .collect()
+}
+
+/// Where a node got its configuration, on a shortest path to it.
+#[derive(Clone, Copy)]
+struct Origin<'e> {
+    /// How often the configuration changed on the way.
+    changes: usize,
+    /// The node at which it last did, or the top-level one.
+    node: Node<'e>,
+}
+
+fn origins<'e>(paths: &Paths<'e>) -> FxHashMap<Node<'e>, Origin<'e>> {
+    let mut origins = FxHashMap::<Node<'e>, Origin<'e>>::default();
+    for node in paths.nodes() {
+        let origin = match paths.parent(node) {
+            None => Origin { changes: 0, node },
+            Some((parent, _)) if parent.label().configuration == node.label().configuration => origins[&parent],
+            Some((parent, _)) => Origin { changes: origins[&parent].changes + 1, node },
+        };
+        origins.insert(node, origin);
+    }
+    origins
+}
+
+impl Repeated {
+    /// `group` holds nodes with one result, of which `original` is the first.
+    fn of<'e>(original: Node<'e>, group: &[Node<'e>], classes: &FxHashMap<Node<'e>, Class>) -> Self {
+        let reads: BTreeSet<Label> = group.iter().flat_map(|node| classes[node].reads.iter().copied()).collect();
+        let irrelevant: BTreeSet<Label> = group.iter().flat_map(|&node| differing_settings(original, node)).collect();
+        Self {
+            target: original.label().label,
+            configurations: group.iter().map(|node| node.label().configuration).collect(),
+            reads: reads.into_iter().collect(),
+            irrelevant: irrelevant.into_iter().collect(),
+            irrelevant_values: group.iter().flat_map(|&node| differing_values(original, node)).collect(),
+        }
+    }
 }
 
 impl Selection<'_> {
@@ -159,47 +208,33 @@ impl Selection<'_> {
         let nodes = closure(self.nodes());
         let (classes, distinct_nodes) = classify(&nodes);
         let paths = Paths::from(self.nodes());
-        // For each node, how often the configuration changed on the way to it, and the node at which it last did.
-        let mut origins = FxHashMap::<Node<'_>, (usize, Node<'_>)>::default();
+        let origins = origins(&paths);
         let mut groups = IndexMap::<usize, Vec<Node<'_>>, FxBuildHasher>::default();
-        for node in paths.nodes() {
-            let origin = match paths.parent(node) {
-                None => (0, node),
-                Some((user, _)) if user.label().configuration == node.label().configuration => origins[&user],
-                Some((user, _)) => (origins[&user].0 + 1, node),
-            };
-            origins.insert(node, origin);
-            if node.forwards_to().is_none() {
-                groups.entry(classes[&node].shape).or_default().push(node);
-            }
+        for node in paths.nodes().filter(|node| node.forwards_to().is_none()) {
+            groups.entry(classes[&node].shape).or_default().push(node);
         }
         let mut targets = Vec::new();
         let mut culprits = IndexMap::<_, Culprit>::new();
         for mut group in groups.into_values().filter(|group| group.len() > 1) {
-            group.sort_by_key(|node| origins[node].0);
-            let (original, mut irrelevant) = (group[0], BTreeSet::new());
+            group.sort_by_key(|node| origins[node].changes);
+            let original = group[0];
             for &repeat in &group[1..] {
-                let origin = origins[&repeat].1;
-                let (user, edge) = paths.parent(origin).map(|(user, kind)| (user.label().label, kind)).unzip();
-                let tool = matches!(edge, Some(EdgeKind::Exec(_))).then_some(origin.label().label);
-                let new =
-                    || Culprit { edge, example: (user, origin.label().label), repeats: 0, irrelevant: BTreeSet::new() };
-                let culprit = culprits.entry((edge, tool)).or_insert_with(new);
+                let origin = origins[&repeat].node;
+                let (dependent, edge) = paths.parent(origin).map(|(parent, kind)| (parent.label().label, kind)).unzip();
+                // Each execution dep is a culprit of its own, whereas a transition is one wherever it is used.
+                let exec_dep = matches!(edge, Some(EdgeKind::Exec(_))).then_some(origin.label().label);
+                let culprit = culprits.entry((edge, exec_dep)).or_insert_with(|| Culprit {
+                    edge,
+                    example: (dependent, origin.label().label),
+                    repeats: 0,
+                    irrelevant: BTreeSet::new(),
+                    irrelevant_values: BTreeSet::new(),
+                });
                 culprit.repeats += 1;
-                culprit.irrelevant.extend(differing(original, repeat));
-                irrelevant.extend(differing(original, repeat));
+                culprit.irrelevant.extend(differing_settings(original, repeat));
+                culprit.irrelevant_values.extend(differing_values(original, repeat));
             }
-            targets.push(Repeated {
-                target: original.label().label,
-                configurations: group.iter().map(|node| node.label().configuration).collect(),
-                reads: group
-                    .iter()
-                    .flat_map(|node| classes[node].reads.iter().copied())
-                    .collect::<BTreeSet<_>>()
-                    .into_iter()
-                    .collect(),
-                irrelevant: irrelevant.into_iter().collect(),
-            });
+            targets.push(Repeated::of(original, &group, &classes));
         }
         targets.sort_by_key(|repeated| (Reverse(repeated.configurations.len()), repeated.target));
         let mut edges: Vec<Culprit> = culprits.into_values().collect();

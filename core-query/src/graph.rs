@@ -81,13 +81,11 @@ impl Workspace for MemorySource {
     }
 
     fn targets(&self, package: Package) -> Result<Vec<Label>, Error> {
-        Ok(self.labels().into_iter().filter(|label| label.package() == package).collect())
+        Ok(self.labels_in(package))
     }
 
     fn loaded_packages(&self) -> Vec<Package> {
-        let mut packages: Vec<Package> = self.labels().into_iter().map(Label::package).collect();
-        packages.dedup();
-        packages
+        self.all_packages()
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use cfgraph_config::{Constraint, Label, ProvidersLabel, Setting};
+use cfgraph_config::{Configuration, Constraint, Label, Name, ProvidersLabel, Setting};
 use cfgraph_graph::{Error, ModifierArg, Request, RuleKind};
 use indexmap::IndexSet;
 
@@ -29,6 +29,13 @@ pub(crate) fn requiring(request: &Request, assignments: impl IntoIterator<Item =
         }
     }
     request
+}
+
+/// The buckconfig values in which two configurations differ, as they are `after`.
+pub(crate) fn changed_values(before: Configuration, after: Configuration) -> BTreeMap<Name, Option<Name>> {
+    let (before, after) = (before.values(), after.values());
+    let changed = before.keys().chain(after.keys()).filter(|key| before.get(key) != after.get(key));
+    changed.map(|key| (*key, after.get(key).copied())).collect()
 }
 
 impl Graph<'_> {

@@ -15,3 +15,4 @@ mod parsers;
 mod properties;
 mod random;
 mod sandbox;
+mod verify;

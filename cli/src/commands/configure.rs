@@ -7,8 +7,8 @@ use cfgraph_query::{Selection, closure};
 use indexmap::IndexSet;
 use serde_json::json;
 
-use crate::Outcome;
 use crate::args::Patterns;
+use crate::outcome::Outcome;
 use crate::render::{self, count, say};
 use crate::session::Session;
 

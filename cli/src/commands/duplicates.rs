@@ -1,10 +1,12 @@
 //! `duplicates`: work that is done twice.
 
-use cfgraph_config::Label;
+use std::collections::BTreeSet;
+
+use cfgraph_config::{Label, Name};
 use cfgraph_query::duplicates::Duplicates;
 
-use crate::Outcome;
 use crate::args::Patterns;
+use crate::outcome::Outcome;
 use crate::render::{Fold, count, say, some_of};
 use crate::session::Session;
 
@@ -42,9 +44,14 @@ fn section<T>(title: &str, items: &[T], fold: Fold, line: impl Fn(&T) -> String)
 }
 
 fn text(duplicates: &Duplicates, fold: Fold) -> String {
-    let irrelevant = |settings: Vec<&Label>| match settings[..] {
-        [] => "only the configurations' names differ".to_owned(),
-        _ => format!("irrelevant: {}", some_of(settings, fold.most(4))),
+    let irrelevant = |settings: Vec<&Label>, values: &BTreeSet<Name>| {
+        let all: Vec<String> =
+            settings.iter().map(ToString::to_string).chain(values.iter().map(Name::to_string)).collect();
+        if all.is_empty() {
+            "only the configurations' names differ".to_owned()
+        } else {
+            format!("irrelevant: {}", some_of(all, fold.most(4)))
+        }
     };
     let mut text = String::new();
     say!(
@@ -63,7 +70,7 @@ fn text(duplicates: &Duplicates, fold: Fold) -> String {
         format!(
             "  {}: {edge}\n    {}\n",
             count(culprit.repeats, "repeat"),
-            irrelevant(culprit.irrelevant.iter().collect())
+            irrelevant(culprit.irrelevant.iter().collect(), &culprit.irrelevant_values)
         )
     });
     text += &section("Targets with one result in several configurations", &duplicates.targets, fold, |repeated| {
@@ -73,7 +80,7 @@ fn text(duplicates: &Duplicates, fold: Fold) -> String {
             "  {} times: {}\n    reads: {reads}\n    {}\n",
             repeated.configurations.len(),
             repeated.target,
-            irrelevant(repeated.irrelevant.iter().collect())
+            irrelevant(repeated.irrelevant.iter().collect(), &repeated.irrelevant_values)
         )
     });
     text + &section("Configurations with equal constraints", &duplicates.equal_configurations, fold, |names| {

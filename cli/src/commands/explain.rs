@@ -5,10 +5,11 @@ use cfgraph_graph::Error;
 use cfgraph_query::explain::Subject;
 use serde_json::json;
 
-use crate::Outcome;
 use crate::args::Configuring;
+use crate::outcome::{Failure, Outcome, Status};
+use crate::render::explanation::Selects;
 use crate::render::{Fold, explanation, hints};
-use crate::session::{Failure, Session, Status};
+use crate::session::Session;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -63,12 +64,16 @@ pub(crate) fn run(session: &Session<'_>, args: &Args) -> Outcome {
     }
     let mut explained = graph.explain(&root)?;
     explained.selects.retain(|select| args.attr.is_empty() || args.attr.iter().any(|name| **name == *select.attribute));
+    if explained.fix.is_some() {
+        session.project.warn_if_modifiers_are_ignored()?;
+    }
     if args.json {
         let mut json = json!(explained);
         json["error"] = json!(explained.error.as_ref().map(hints::error_json));
         session.print_json(&json)?;
     } else {
-        session.print_text(&explanation::target(&explained, fold, !args.attr.is_empty()))?;
+        let selects = if args.attr.is_empty() { Selects::All } else { Selects::Named };
+        session.print_text(&explanation::target(&explained, fold, selects))?;
     }
     Ok(Status::Success)
 }
@@ -82,6 +87,11 @@ fn reached(session: &Session<'_>, args: &Args, subject: &Subject, request: &cfgr
     if instances.is_empty() && subject.hash.is_some() {
         let advice = "pass the same --target-platforms, modifiers and -c as the build did; a content-based path holds no configuration hash";
         Err(Error::input(format!("nothing below {from} is {}\n{advice}", args.subject)))?;
+    }
+    let mut advised_flags =
+        instances.iter().filter_map(|instance| instance.reproduce.as_ref()).flat_map(|way| &way.flags);
+    if advised_flags.any(|flag| flag == "-m") {
+        session.project.warn_if_modifiers_are_ignored()?;
     }
     if args.json {
         session.print_json(

@@ -50,6 +50,9 @@ pub(crate) fn run(session: &Session<'_>, args: &Args) -> Outcome {
     })?;
     matrix.configurations.iter_mut().for_each(|column| column.flags.extend(session.global.config_words()));
     if args.json {
+        if !vary.is_empty() {
+            session.project.warn_if_modifiers_are_ignored()?;
+        }
         session.print_json(&matrix)?;
     } else {
         session.print_text(&text(&matrix, args.all || matrix.rows.len() <= MOST_ROWS))?;

@@ -9,8 +9,11 @@ mod duplicates;
 mod explain;
 mod matrix;
 mod query;
+mod resolve;
+mod root;
 mod snapshot;
 mod targets;
+mod verify;
 
 use std::io::Write;
 
@@ -45,21 +48,27 @@ pub(crate) enum Command {
     /// Find targets that are configured more than once with the same result
     #[command(after_help = "Example:\n  cfgraph duplicates //...")]
     Duplicates(duplicates::Args),
+    /// Compare the configured graph with the one that your Buck2 computes
+    #[command(after_help = "Example:\n  cfgraph verify //app/... --target-platforms //platforms:linux")]
+    Verify(verify::Args),
     /// Query the configured graph, as `buck2 cquery` does
     #[command(after_help = "Example:\n  cfgraph cquery 'deps(//app:server)' -a '^deps$'")]
-    Cquery(query::Args),
+    Cquery(query::ConfiguredArgs),
     /// Query the unconfigured graph, as `buck2 uquery` does
     #[command(alias = "query", after_help = "Example:\n  cfgraph uquery 'rdeps(//..., //lib:log)'")]
-    Uquery(query::Args),
+    Uquery(query::UnconfiguredArgs),
     /// List configured targets, as `buck2 ctargets` does
     #[command(after_help = "Example:\n  cfgraph ctargets //app:")]
-    Ctargets(targets::ConfiguredArgs),
+    Ctargets(targets::configured::Args),
     /// List targets, as `buck2 targets` does
     #[command(alias = "utargets", after_help = "Example:\n  cfgraph targets //app:server --show-output")]
-    Targets(targets::Args),
-    /// Inspect cells, buckconfig, configurations, modifiers, execution platforms and providers
+    Targets(targets::unconfigured::Args),
+    /// Inspect cells, buckconfig, configurations, modifiers, execution platforms, providers and packages
     #[command(subcommand, after_help = "Example:\n  cfgraph audit cell")]
     Audit(audit::Command),
+    /// Print the root of the current cell or of the project, as `buck2 root` does
+    #[command(after_help = "Example:\n  cfgraph root --kind project")]
+    Root(root::Args),
     /// Print a completion script for a shell
     #[command(after_help = "Example:\n  cfgraph completions bash")]
     Completions {
@@ -71,6 +80,13 @@ pub(crate) enum Command {
         #[arg(allow_hyphen_values = true, trailing_var_arg = true)]
         _rest: Vec<String>,
     },
+}
+
+impl Command {
+    /// Whether Buck2 has it too.
+    fn is_in_buck2(&self) -> bool {
+        matches!(self, Self::Cquery(_) | Self::Uquery(_) | Self::Ctargets(_) | Self::Targets(_) | Self::Audit(_))
+    }
 }
 
 pub(crate) fn run(cli: &Cli) -> Outcome {
@@ -88,14 +104,20 @@ pub(crate) fn run(cli: &Cli) -> Outcome {
         Command::Check(args) => with_project(global, args.is_json(), |session| check::run(session, args)),
         Command::Matrix(args) => with_project(global, args.json, |session| matrix::run(session, args)),
         Command::Duplicates(args) => with_project(global, args.json, |session| duplicates::run(session, args)),
-        Command::Cquery(args) => with_project(global, args.is_json(), |session| query::configured(session, args)),
-        Command::Uquery(args) => with_project(global, args.is_json(), |session| query::unconfigured(session, args)),
+        Command::Verify(args) => with_project(global, args.json, |session| verify::run(session, args)),
+        Command::Cquery(args) => {
+            with_project(global, args.common.is_json(), |session| query::configured(session, args))
+        }
+        Command::Uquery(args) => {
+            with_project(global, args.common.is_json(), |session| query::unconfigured(session, args))
+        }
         Command::Ctargets(args) => {
-            with_project(global, args.listing.json, |session| targets::configured(session, args))
+            with_project(global, args.is_json(), |session| targets::configured::run(session, args))
         }
         Command::Targets(args) => {
-            with_project(global, args.listing.json, |session| targets::unconfigured(session, args))
+            with_project(global, args.listing.json, |session| targets::unconfigured::run(session, args))
         }
+        Command::Root(args) => root::run(global, args),
         Command::Audit(command) => with_project(global, command.is_json(), |session| audit::run(session, command)),
         Command::Completions { shell } => {
             let mut script = Vec::new();

@@ -1,15 +1,24 @@
 //! Explanations, for people.
 
-use cfgraph_config::{Location, ProvidersLabel};
+use cfgraph_config::{Location, Mismatch, ProvidersLabel};
 use cfgraph_exec::Executor;
 use cfgraph_graph::{EdgeKind, PlatformOrigin, Start};
 use cfgraph_modifier::Layer;
 use cfgraph_query::explain::{
-    Attempt, ExecutionStory, Explanation, Instance, PathStep, Provenance, SelectStory, Status, Subject,
+    BranchStory, ExecutionStory, Explanation, Instance, PathStep, Provenance, SelectStory, Status, Subject, ValueStory,
 };
 use cfgraph_select::Verdict;
 
 use super::{Fold, count, diagnostic, hints, say, shell_words, some_of, table};
+
+/// Which selects an explanation holds.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Selects {
+    /// All of them, so those of the rule's defaults are folded.
+    All,
+    /// Those of the attributes that the user named.
+    Named,
+}
 
 fn at(location: Option<Location>) -> String {
     location.map(|location| format!(" ({location})")).unwrap_or_default()
@@ -19,8 +28,8 @@ fn value_name(value: Option<ProvidersLabel>) -> &'static str {
     value.map_or("(unset)", ProvidersLabel::short_name)
 }
 
-fn source(attempt: Attempt) -> String {
-    match attempt.source {
+fn source(provenance: Provenance) -> String {
+    match provenance {
         Provenance::Platform { platform, location } => format!("platform {platform}{}", at(location)),
         Provenance::Modifier(origin) if origin.layer == Layer::Required => {
             format!("modifier {} (command line)", origin.modifier)
@@ -63,21 +72,24 @@ fn configuration(explained: &Explanation, fold: Fold) -> String {
     let (shown, rest) = fold.split(&explained.constraints, 20, "  ");
     let mut rows = Vec::new();
     for story in shown {
-        rows.push([story.setting.to_string(), value_name(story.last.value).to_owned(), source(story.last)]);
+        rows.push([story.setting.to_string(), value_name(story.last.value).to_owned(), source(story.last.source)]);
         for (verb, attempts) in [("overrode", &story.overrode), ("blocked", &story.blocked)] {
             rows.extend(attempts.iter().map(|&attempt| {
                 [
                     String::new(),
                     String::new(),
-                    format!("  {verb} {} from {}", value_name(attempt.value), source(attempt)),
+                    format!("  {verb} {} from {}", value_name(attempt.value), source(attempt.source)),
                 ]
             }));
         }
     }
+    rows.extend(
+        explained.values.iter().map(|story| [story.key.to_string(), story.value.to_string(), source(story.source)]),
+    );
     text + &table(&rows, "  ") + &rest
 }
 
-fn select(story: &SelectStory, fold: Fold) -> String {
+fn select(story: &SelectStory, values: &[ValueStory], fold: Fold) -> String {
     let key = |key: Option<ProvidersLabel>| key.map_or("DEFAULT".to_owned(), |key| key.to_string());
     let taken = story.branches.iter().find(|branch| branch.verdict == Verdict::Taken);
     let others = story.branches.iter().filter(|branch| !matches!(branch.verdict, Verdict::Taken | Verdict::NotNeeded));
@@ -85,7 +97,14 @@ fn select(story: &SelectStory, fold: Fold) -> String {
     // Keys that hold say more than keys that do not.
     others.sort_by_key(|branch| matches!(branch.verdict, Verdict::Unmatched(_)));
     let (shown, rest) = fold.split(&others, 3, "    ");
-    let rows: Vec<_> = shown.iter().map(|branch| [key(branch.key), branch.verdict.to_string()]).collect();
+    let note = |verdict: Verdict| match verdict {
+        Verdict::Unmatched(Mismatch::Buckconfig { key, .. }) if values.iter().any(|story| story.key == key) => {
+            " (set by the configuration)"
+        }
+        _ => "",
+    };
+    let row = |branch: &&BranchStory| [key(branch.key), format!("{}{}", branch.verdict, note(branch.verdict))];
+    let rows: Vec<_> = shown.iter().map(row).collect();
     let verdict = taken.map_or("no branch can be taken".to_owned(), |branch| format!("takes {}", key(branch.key)));
     format!(
         "  {}{}: {verdict}\n{}{rest}",
@@ -95,13 +114,15 @@ fn select(story: &SelectStory, fold: Fold) -> String {
     )
 }
 
-fn selects(explained: &Explanation, fold: Fold, with_defaults: bool) -> String {
+fn selects(explained: &Explanation, fold: Fold, wanted_selects: Selects) -> String {
     let is_open = |story: &SelectStory| story.branches.iter().all(|branch| branch.verdict != Verdict::Taken);
-    let (mut wanted, hidden): (Vec<_>, Vec<_>) =
-        explained.selects.iter().partition(|story| story.is_set || with_defaults || fold.all || is_open(story));
+    let (mut wanted, hidden): (Vec<_>, Vec<_>) = explained
+        .selects
+        .iter()
+        .partition(|story| story.is_set || wanted_selects == Selects::Named || fold.all || is_open(story));
     wanted.sort_by_key(|story| !is_open(story));
     let (shown, rest) = fold.split(&wanted, 8, "  ");
-    let mut text = String::from_iter(shown.iter().map(|story| select(story, fold))) + &rest;
+    let mut text = String::from_iter(shown.iter().map(|story| select(story, &explained.values, fold))) + &rest;
     if !hidden.is_empty() {
         say!(text, "  {} in the rule's defaults; --all or --attr NAME shows them", count(hidden.len(), "select"));
     }
@@ -131,15 +152,14 @@ fn execution(story: &ExecutionStory, fold: Fold) -> String {
     )
 }
 
-/// With `narrowed`, the selects are those that the user asked for.
-pub(crate) fn target(explained: &Explanation, fold: Fold, narrowed: bool) -> String {
+pub(crate) fn target(explained: &Explanation, fold: Fold, wanted_selects: Selects) -> String {
     let status = match explained.status {
         Status::Compatible => "compatible",
         Status::Skipped => "incompatible",
         Status::Broken => "broken",
     };
     let mut text = format!("{} is {status}  ({}, {})\n", explained.target, explained.rule, explained.location);
-    text += &(configuration(explained, fold) + &selects(explained, fold, narrowed));
+    text += &(configuration(explained, fold) + &selects(explained, fold, wanted_selects));
     if let Some(incompatible) = &explained.incompatible {
         say!(
             text,
@@ -192,7 +212,11 @@ fn path(steps: &[PathStep], fold: Fold) -> String {
         for change in shown {
             say!(line, "       {change}");
         }
-        lines.push(line + &rest);
+        line += &rest;
+        for (key, value) in &step.values {
+            say!(line, "       {key} -> {}", value.map_or("(unset)", |value| value.as_str()));
+        }
+        lines.push(line);
     }
     if !fold.all && lines.len() > 7 {
         let note = format!("  -> ({} more steps; --all shows them)\n", lines.len() - 5);
@@ -216,10 +240,12 @@ pub(crate) fn instances(subject: &Subject, from: &str, instances: &[Instance], f
         let gap = if text.is_empty() { "" } else { "\n" };
         say!(text, "{gap}{}{exec}", node.configuration);
         if subject.hash.is_some() {
+            let values = node.configuration.values().iter().map(|(key, value)| [key.to_string(), value.to_string()]);
             let rows: Vec<_> = instance
                 .constraints
                 .iter()
                 .map(|entry| [entry.setting.label.to_string(), entry.value.short_name().to_owned()])
+                .chain(values)
                 .collect();
             let (shown, rest) = fold.split(&rows, 20, "  ");
             text += &(table(shown, "  ") + &rest);

@@ -1,5 +1,6 @@
 //! Turning data into text.
 
+pub mod buck2;
 pub mod diagnostic;
 pub mod diff;
 pub mod explanation;
@@ -11,10 +12,10 @@ pub mod skipped;
 pub mod stats;
 
 use std::borrow::Cow;
-use std::fmt::Write as _;
 use std::io::{self, Write};
 
 use rayon::prelude::*;
+use serde_json::Value as Json;
 
 /// Appends a formatted line to a `String`.
 macro_rules! say {
@@ -112,25 +113,37 @@ pub(crate) fn write_each<T: Sync>(
     Ok(())
 }
 
-/// Writes a JSON array, or with keys an object, whose members are made as they are needed.
-pub(crate) fn write_json<T: Sync>(
+/// Writes a JSON array whose members are made as they are needed.
+pub(crate) fn write_json_array<T: Sync>(
     out: &mut dyn Write,
-    (open, close): (char, char),
     items: &[T],
-    member: impl Fn(&T) -> (Option<String>, serde_json::Value) + Sync,
+    member: impl Fn(&T) -> Json + Sync,
 ) -> io::Result<()> {
-    write!(out, "{open}")?;
-    write_each(out, items, |index, item, text| {
+    write!(out, "[")?;
+    write_members(out, items, |item| format!("{:#}", member(item)))?;
+    writeln!(out, "]")
+}
+
+/// As [`write_json_array`], for an object.
+pub(crate) fn write_json_object<T: Sync>(
+    out: &mut dyn Write,
+    items: &[T],
+    member: impl Fn(&T) -> (String, Json) + Sync,
+) -> io::Result<()> {
+    write!(out, "{{")?;
+    write_members(out, items, |item| {
         let (key, value) = member(item);
-        let key = key.map(|key| format!("{}: ", serde_json::Value::from(key))).unwrap_or_default();
-        let _ = write!(
-            text,
-            "{}\n  {key}{}",
-            if index == 0 { "" } else { "," },
-            format!("{value:#}").replace('\n', "\n  ")
-        );
+        format!("{}: {value:#}", Json::from(key))
     })?;
-    writeln!(out, "{}{close}", if items.is_empty() { "" } else { "\n" })
+    writeln!(out, "}}")
+}
+
+fn write_members<T: Sync>(out: &mut dyn Write, items: &[T], member: impl Fn(&T) -> String + Sync) -> io::Result<()> {
+    write_each(out, items, |index, item, text| {
+        text.push_str(if index == 0 { "\n  " } else { ",\n  " });
+        text.push_str(&member(item).replace('\n', "\n  "));
+    })?;
+    if items.is_empty() { Ok(()) } else { writeln!(out) }
 }
 
 /// Rows in columns that are as wide as they need to be.

@@ -13,12 +13,15 @@ const FILLS: [&str; 12] = [
     "#C8CDF5", "#E8D3B9",
 ];
 
+const DOT_KEYWORDS: [&str; 6] = ["digraph", "edge", "graph", "node", "strict", "subgraph"];
+
 pub(crate) struct PictureNode {
     /// As the query prints it.
     pub id: String,
     /// Without its configuration, which the colour shows.
     pub title: String,
     pub configuration: Option<Configuration>,
+    /// Each value is a string.
     pub fields: Fields,
     /// Positions among the nodes.
     pub edges: Vec<(usize, EdgeKind)>,
@@ -85,10 +88,30 @@ fn dot_label(text: &str) -> String {
     dot_quote(&text.replace('&', "&amp;"))
 }
 
-/// With `compact`, nodes are numbered. An unconfigured graph is written as Buck2 writes it.
-pub(crate) fn dot(nodes: &[PictureNode], compact: bool) -> String {
+/// A plain identifier needs no quotes.
+fn dot_id(text: &str) -> String {
+    let is_plain = text.starts_with(|c: char| !c.is_ascii_digit())
+        && text.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
+        && !DOT_KEYWORDS.iter().any(|keyword| text.eq_ignore_ascii_case(keyword));
+    if is_plain { text.to_owned() } else { dot_quote(text) }
+}
+
+/// What a DOT file calls its nodes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum NodeNames {
+    Labels,
+    /// In the order of their first mention.
+    Numbers,
+}
+
+/// An unconfigured graph is written as Buck2 writes it.
+pub(crate) fn dot(nodes: &[PictureNode], names: NodeNames) -> String {
     let legend = Legend::of(nodes);
-    let name = |at: usize| if compact { (at + 1).to_string() } else { dot_quote(&nodes[at].id) };
+    let mut mentioned = IndexSet::new();
+    let mut name = |at: usize| match names {
+        NodeNames::Labels => dot_quote(&nodes[at].id),
+        NodeNames::Numbers => (mentioned.insert_full(at).0 + 1).to_string(),
+    };
     let mut text = "digraph result_graph {\n".to_owned();
     if !legend.configurations.is_empty() {
         say!(
@@ -99,15 +122,15 @@ pub(crate) fn dot(nodes: &[PictureNode], compact: bool) -> String {
     for (at, node) in nodes.iter().enumerate() {
         let index = legend.index(node.configuration);
         let mut attributes = vec![format!("style=filled,color=\"{}\"", FILLS[index % FILLS.len()])];
-        if compact || node.configuration.is_some() {
-            attributes.push(format!("label={}", dot_label(&legend.numbered(&node.title, index))));
-        }
         for (key, value) in &node.fields {
-            let key = key.replace(|c: char| !c.is_ascii_alphanumeric(), "_");
             attributes.push(format!(
-                "buck_{key}={}",
-                dot_quote(&value.as_str().map_or_else(|| value.to_string(), str::to_owned))
+                "{}={}",
+                dot_id(&format!("buck_{key}")),
+                dot_id(value.as_str().unwrap_or_default())
             ));
+        }
+        if names == NodeNames::Numbers || node.configuration.is_some() {
+            attributes.push(format!("label={}", dot_label(&legend.numbered(&node.title, index))));
         }
         say!(text, "  {} [{}];", name(at), attributes.join(","));
         for &(to, kind) in &node.edges {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use cfgraph_config::{Change, Configuration, Label, Location, ProvidersLabel};
+use cfgraph_config::{Change, Configuration, Label, Location, Name, ProvidersLabel};
 use cfgraph_graph::{Root, Start, Target, TransitionRef};
 use cfgraph_modifier::{Layer, Origin};
 use serde::Serialize;
@@ -54,6 +54,18 @@ pub struct ConstraintStory {
     pub blocked: Vec<Attempt>,
 }
 
+/// A buckconfig value that a configuration holds.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct ValueStory {
+    /// `section.key`
+    pub key: Name,
+    /// The value, which outranks the buckconfig's.
+    pub value: Name,
+    /// What gave it.
+    pub source: Provenance,
+}
+
 #[derive(Default)]
 struct Stories(BTreeMap<Label, ConstraintStory>);
 
@@ -71,6 +83,32 @@ impl Stories {
 }
 
 impl Graph<'_> {
+    fn incoming_provenance(self, target: &Target) -> Option<Provenance> {
+        let transition = target.incoming_transition()?;
+        let location = match transition {
+            TransitionRef::Target(label) => self.engine.location(label.target()),
+            TransitionRef::Defined(definition) => definition.location,
+        };
+        Some(Provenance::Transition { transition, location })
+    }
+
+    /// No modifier can set a buckconfig value, so each comes from the platform, the constructor or the transition.
+    pub(super) fn value_stories(self, target: &Target, start: &Start, end: Configuration) -> Vec<ValueStory> {
+        let story = |(&key, &value): (&Name, &Name)| {
+            let holds = |configuration: Configuration| configuration.values().get(&key) == Some(&value);
+            let platform = start.platform.map(|(platform, _)| platform);
+            let source = match platform.filter(|&platform| self.engine.platform(platform).is_ok_and(holds)) {
+                _ if !holds(start.configuration) => self.incoming_provenance(target),
+                Some(platform) => {
+                    Some(Provenance::Platform { platform, location: self.engine.location(platform.target()) })
+                }
+                None => None,
+            };
+            ValueStory { key, value, source: source.unwrap_or(Provenance::Constructor) }
+        };
+        end.values().iter().map(story).collect()
+    }
+
     pub(super) fn constraint_stories(
         self,
         target: &Target,
@@ -110,15 +148,8 @@ impl Graph<'_> {
             .collect();
         stories.record(&unset, Provenance::Request);
         let end = end.unwrap_or(start.configuration).constraints_or_none();
-        if let Some(transition) = target.incoming_transition() {
-            let location = match transition {
-                TransitionRef::Target(label) => self.engine.location(label.target()),
-                TransitionRef::Defined(definition) => definition.location,
-            };
-            stories.record(
-                &start.configuration.constraints_or_none().changes_to(end),
-                Provenance::Transition { transition, location },
-            );
+        if let Some(source) = self.incoming_provenance(target) {
+            stories.record(&start.configuration.constraints_or_none().changes_to(end), source);
         }
         let tested: std::collections::BTreeSet<_> =
             self.tested_by([target.label()]).into_iter().map(|tested| tested.setting).collect();

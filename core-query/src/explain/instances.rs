@@ -1,13 +1,15 @@
 //! How a target, or a configuration, is reached from the top.
 
-use cfgraph_config::{Cell, Change, Configuration, ConfiguredLabel, Constraints, Label, Package};
+use std::collections::BTreeMap;
+
+use cfgraph_config::{Cell, Change, Configuration, ConfiguredLabel, Constraints, Label, Name, Package};
 use cfgraph_graph::{EdgeKind, Node, Request, Root};
 use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 
 use crate::paths::Paths;
-use crate::values::requiring;
+use crate::values::{changed_values, requiring};
 use crate::{Graph, Selection};
 
 /// What to look for: a target, a configuration hash, or both.
@@ -63,6 +65,9 @@ pub struct PathStep {
     pub configuration: Configuration,
     /// What the edge changed.
     pub changes: Vec<Change>,
+    /// The buckconfig values that the edge set, or with `None` removed.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub values: BTreeMap<Name, Option<Name>>,
 }
 
 /// Flags with which the target, asked for by itself, has been seen to get a configuration.
@@ -117,7 +122,13 @@ impl<'e> Graph<'e> {
                 let (parent, ConfiguredLabel { label, configuration, .. }) = (paths.parent(node), node.label());
                 let before = parent.map_or(configuration, |(user, _)| user.label().configuration);
                 let changes = before.constraints_or_none().changes_to(configuration.constraints_or_none());
-                PathStep { edge: parent.map(|(_, kind)| kind), target: label, configuration, changes }
+                PathStep {
+                    edge: parent.map(|(_, kind)| kind),
+                    target: label,
+                    configuration,
+                    changes,
+                    values: changed_values(before, configuration),
+                }
             };
             Instance {
                 node: node.label(),
@@ -150,7 +161,9 @@ impl<'e> Graph<'e> {
         });
         let candidates = plain.iter().cloned().chain(adjusted).filter_map(|request| {
             let results = self.configurations(wanted.label, &request)?;
-            let same_constraints = results.iter().any(|result| result.constraints_or_none() == constraints);
+            let same_constraints = results.iter().any(|result| {
+                result.constraints_or_none() == constraints && result.values() == wanted.configuration.values()
+            });
             same_constraints
                 .then(|| Reproduction { flags: request.flags(), same_hash: results.contains(&wanted.configuration) })
         });

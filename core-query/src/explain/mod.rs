@@ -10,7 +10,7 @@ use cfgraph_graph::{Cause, Error, Incompatible, Outcome, Root, Start, Target, Un
 use cfgraph_select::{Matches, Verdict};
 use serde::Serialize;
 
-pub use self::constraints::{Attempt, ConstraintStory, Provenance};
+pub use self::constraints::{Attempt, ConstraintStory, Provenance, ValueStory};
 pub use self::fix::Fix;
 pub use self::instances::{Instance, PathStep, Reproduction, Subject};
 use crate::Graph;
@@ -92,6 +92,9 @@ pub struct Explanation {
     pub start: Option<Start>,
     /// Each constraint, and where it came from.
     pub constraints: Vec<ConstraintStory>,
+    /// Each buckconfig value that the configuration holds.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub values: Vec<ValueStory>,
     /// The selects that were decided.
     pub selects: Vec<SelectStory>,
     /// Why it is incompatible.
@@ -147,6 +150,10 @@ impl Graph<'_> {
             constraints: start
                 .as_ref()
                 .map(|start| self.constraint_stories(&target, root, start, configuration))
+                .unwrap_or_default(),
+            values: start
+                .as_ref()
+                .map(|start| self.value_stories(&target, start, configuration.unwrap_or(start.configuration)))
                 .unwrap_or_default(),
             start,
             selects: matches.map(|matches| selects(&target, matches)).unwrap_or_default(),

@@ -13,7 +13,7 @@ use serde_json::{Map, Value as Json, json};
 
 pub use self::filter::FieldFilter;
 pub(crate) use self::value::FieldValue;
-use self::value::Strings;
+use self::value::{Strings, has_non_string_key};
 use crate::Graph;
 
 /// Attribute names and values, in order.
@@ -71,7 +71,7 @@ impl<'f, 't> Collector<'f, 't> {
             let name = attribute.name.as_str();
             let default_is_listed =
                 || defaults == Defaults::Listed && (!attribute.is_extension || self.filter.spells_out(name));
-            if target.is_set(name) || default_is_listed() {
+            if target.explicit_value(position).is_some() || default_is_listed() {
                 self.add(name, || match value(position) {
                     None => FieldValue::Json(Json::Null),
                     Some(value) if matches!(name, "metadata" | "modifiers") => FieldValue::Json(value.into_json()),
@@ -158,10 +158,10 @@ pub(crate) fn ordered_deps(target: &Target) -> Vec<Label> {
 
 /// The source files and folders of the branches that were taken, without repeats.
 pub(crate) fn node_sources(node: Node<'_>) -> Vec<SourcePath> {
-    let attributes = node.target().rule().spec().attributes.iter().enumerate();
-    let set = attributes.filter(|(_, attribute)| node.target().is_set(&attribute.name));
+    let positions = 0..node.target().rule().spec().attributes.len();
+    let set = positions.filter(|&position| node.target().explicit_value(position).is_some());
     let mut sources = IndexSet::<SourcePath, FxBuildHasher>::default();
-    for value in set.filter_map(|(position, _)| node.value(position)) {
+    for value in set.filter_map(|position| node.value(position)) {
         value.for_each_leaf(&mut |leaf| {
             if let Value::Source(source) = leaf {
                 sources.insert(*source);
@@ -169,6 +169,14 @@ pub(crate) fn node_sources(node: Node<'_>) -> Vec<SourcePath> {
         });
     }
     sources.into_iter().collect()
+}
+
+/// The positions of the attributes that were set, that `filter` wants, and that hold such a key in any branch.
+fn with_non_string_key(target: &Target, filter: &FieldFilter) -> impl Iterator<Item = usize> {
+    let attributes = &target.rule().spec().attributes;
+    (0..attributes.len()).filter(move |&at| {
+        target.explicit_value(at).is_some_and(has_non_string_key) && filter.wants(&attributes[at].name)
+    })
 }
 
 /// A node's label, without the execution configuration that a toolchain has.
@@ -204,11 +212,10 @@ pub(crate) fn of_target<'t>(target: &'t Target, filter: &FieldFilter) -> Vec<Fie
     out.fields
 }
 
-/// What `cquery` knows of `node`. `root` says how it was asked for, if it is a top-level target.
-pub(crate) fn of_node<'e, 'r>(
-    graph: Graph<'_>,
+/// What `cquery` knows of `node`. `modifiers` gives its [`modifier_list`].
+pub(crate) fn of_node<'e>(
     node: Node<'e>,
-    root: impl FnOnce() -> Option<&'r Root>,
+    modifiers: impl FnOnce() -> Vec<Json>,
     filter: &FieldFilter,
 ) -> Vec<Field<'e>> {
     let mut out = Collector::new(filter);
@@ -226,16 +233,15 @@ pub(crate) fn of_node<'e, 'r>(
         FieldValue::Json(node.plugins().map(|(kind, plugins)| (kind.name.as_str(), json!(plugins))).collect())
     });
     if filter.spells_out("buck.modifiers") {
-        let modifiers = root().map(|root| modifier_list(graph, root)).unwrap_or_default();
-        out.add("buck.modifiers", || FieldValue::Json(modifiers.into()));
+        out.add("buck.modifiers", || FieldValue::Json(modifiers().into()));
     }
     out.add_node_attributes(node, Defaults::Listed);
     out.fields
 }
 
-/// The modifiers of a top-level target, in the order in which they apply.
-fn modifier_list(graph: Graph<'_>, root: &Root) -> Vec<Json> {
-    let Ok(start) = graph.engine.start(root) else { return Vec::new() };
+/// The modifiers of a top-level target, in the order in which they apply. Any other node has no `root`, and none.
+pub(crate) fn modifier_list(graph: Graph<'_>, root: Option<&Root>) -> Vec<Json> {
+    let Some(Ok(start)) = root.map(|root| graph.engine.start(root)) else { return Vec::new() };
     let mut list: Vec<Json> = start.steps.iter().map(|step| json!(step.origin.modifier)).collect();
     if let Some(input) = start.constructor {
         let written = [input.package_modifiers, input.target_modifiers].into_iter().flatten();
@@ -253,7 +259,7 @@ impl Graph<'_> {
 
     /// What `cquery` prints of `node`. `root` is how it was asked for, if it is a top-level target.
     pub fn node_fields(self, node: Node<'_>, root: Option<&Root>, filter: &FieldFilter) -> Fields {
-        to_json(of_node(self, node, || root, filter))
+        to_json(of_node(node, || modifier_list(self, root), filter))
     }
 
     /// As [`target_fields`](Self::target_fields), with each value as the one line of text that a DOT graph shows.
@@ -263,7 +269,7 @@ impl Graph<'_> {
 
     /// As [`node_fields`](Self::node_fields), with each value as the one line of text that a DOT graph shows.
     pub fn node_field_texts(self, node: Node<'_>, root: Option<&Root>, filter: &FieldFilter) -> Fields {
-        to_texts(&of_node(self, node, || root, filter))
+        to_texts(&of_node(node, || modifier_list(self, root), filter))
     }
 
     /// `target` as the call of its rule, with the attributes that were set.
@@ -281,6 +287,20 @@ impl Graph<'_> {
         let mut out = Collector::new(&all);
         out.add_node_attributes(node, Defaults::LeftOut);
         to_call(rule_name(node), out.fields)
+    }
+
+    /// Whether an attribute of `label` that `filter` wants holds a dict whose keys Buck2 cannot print as JSON.
+    #[doc(hidden)]
+    pub fn target_has_non_string_key(self, label: Label, filter: &FieldFilter) -> bool {
+        self.engine.source().target(label).is_ok_and(|target| with_non_string_key(&target, filter).next().is_some())
+    }
+
+    /// As [`target_has_non_string_key`](Self::target_has_non_string_key), in the branches that `node` took.
+    #[doc(hidden)]
+    pub fn node_has_non_string_key(self, node: Node<'_>, filter: &FieldFilter) -> bool {
+        with_non_string_key(node.target(), filter)
+            .filter_map(|at| node.value(at))
+            .any(|value| has_non_string_key(&value))
     }
 
     /// What `targets --json` prints of `target`.

@@ -89,6 +89,16 @@ fn any_word<L: QueryLink>(value: &Value<L>, test: WordTest<'_>) -> bool {
     }
 }
 
+pub(super) fn has_non_string_key<L: QueryLink>(value: &Value<L>) -> bool {
+    let is_string = |key: &Value<L>| matches!(key, Value::String(_)) || key.to_json().is_string();
+    match value {
+        Value::List(items) | Value::Tuple(items) => items.iter().any(has_non_string_key),
+        Value::Dict(entries) => entries.iter().any(|(key, value)| !is_string(key) || has_non_string_key(value)),
+        Value::Link(link) => link.any_branch(&mut has_non_string_key),
+        _ => false,
+    }
+}
+
 fn quoted(text: impl Display) -> impl Display {
     fmt::from_fn(move |f| write!(f, "\"{text}\""))
 }
@@ -122,7 +132,12 @@ fn write_value<L: QueryLink>(f: &mut Formatter<'_>, value: &Value<L>, strings: S
 }
 
 /// How queries read the links of one stage of values.
-trait QueryLink: Link {
+pub(super) trait QueryLink: Link {
+    /// Whether it is a select, or a sum, with a plain value that passes `test`.
+    fn any_branch(&self, _test: &mut dyn FnMut(&Attr) -> bool) -> bool {
+        false
+    }
+
     fn any_word(&self, test: WordTest<'_>) -> bool;
     fn write(&self, f: &mut Formatter<'_>, strings: Strings) -> fmt::Result;
 }
@@ -143,18 +158,21 @@ fn unconfigured_dep_text(dep: cfgraph_graph::Dep) -> String {
 }
 
 impl QueryLink for Pending {
+    fn any_branch(&self, test: &mut dyn FnMut(&Attr) -> bool) -> bool {
+        let Self::Select(selectable) = self else { return false };
+        let mut found = false;
+        selectable.for_each(&mut |part| {
+            if let Selectable::Value(value) = part {
+                found = found || test(value);
+            }
+        });
+        found
+    }
+
     fn any_word(&self, test: WordTest<'_>) -> bool {
         match self {
             Self::Dep(dep) => test(&unconfigured_dep_text(*dep)),
-            Self::Select(selectable) => {
-                let mut found = false;
-                selectable.for_each(&mut |part| {
-                    if let Selectable::Value(value) = part {
-                        found = found || any_word(value, test);
-                    }
-                });
-                found
-            }
+            Self::Select(_) => self.any_branch(&mut |value| any_word(value, test)),
         }
     }
 

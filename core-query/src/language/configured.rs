@@ -13,7 +13,7 @@ use super::eval::Evaluator;
 use super::tree::Edges;
 use super::view::{Notes, View};
 use super::{Answer, Departure, Query, Report, report};
-use crate::fields::{FieldValue, rule_name};
+use crate::fields::{FieldValue, modifier_list, rule_name};
 use crate::graph::{NodeSet, for_each_below};
 use crate::{FieldFilter, Graph, Selection, closure};
 
@@ -79,7 +79,7 @@ impl<'e> Run<'_, 'e> {
     fn answers(&self, queries: &[Query]) -> Result<Vec<Answer<Node<'e>>>, Error> {
         let shared_roots = || self.selections.iter().take(1).flat_map(Selection::nodes);
         let shared = Configured { run: self, universe: Universe::below(self.graph, shared_roots()) };
-        let shared_evaluator = Evaluator::new(self.graph, &shared);
+        let shared_evaluator = Evaluator::new(Some(self.graph), &shared);
         let mut answers = Vec::new();
         for (at, query) in queries.iter().enumerate() {
             let own_roots = || self.selections.get(at + 1).into_iter().flat_map(Selection::nodes);
@@ -87,7 +87,7 @@ impl<'e> Run<'_, 'e> {
                 shared_evaluator.answer(query.tree()?)?
             } else {
                 let universe = Universe::below(self.graph, shared_roots().chain(own_roots()));
-                Evaluator::new(self.graph, &Configured { run: self, universe }).answer(query.tree()?)?
+                Evaluator::new(Some(self.graph), &Configured { run: self, universe }).answer(query.tree()?)?
             });
         }
         Ok(answers)
@@ -172,6 +172,17 @@ impl<'e> Universe<'e> {
     }
 }
 
+pub(super) fn node_deps(node: Node<'_>, edges: Edges) -> Vec<Node<'_>> {
+    let class = |kind, dep: Node<'_>| match (kind, dep.target().rule().spec().kind) {
+        (EdgeKind::Exec(_), _) => Edges::Exec,
+        (_, RuleKind::Toolchain) => Edges::Toolchain,
+        (_, RuleKind::Configuration) => Edges::Configuration,
+        (_, RuleKind::Normal) => Edges::Target,
+    };
+    let wanted = node.deps().filter(|&(kind, dep)| edges == Edges::All || edges == class(kind, dep));
+    wanted.map(|(_, dep)| dep).collect()
+}
+
 struct Configured<'r, 'a, 'e> {
     run: &'r Run<'a, 'e>,
     universe: Universe<'e>,
@@ -210,14 +221,7 @@ impl<'e> View for Configured<'_, '_, 'e> {
     }
 
     fn deps(&self, node: Node<'e>, edges: Edges) -> Vec<Node<'e>> {
-        let class = |kind, dep: Node<'_>| match (kind, dep.target().rule().spec().kind) {
-            (EdgeKind::Exec(_), _) => Edges::Exec,
-            (_, RuleKind::Toolchain) => Edges::Toolchain,
-            (_, RuleKind::Configuration) => Edges::Configuration,
-            (_, RuleKind::Normal) => Edges::Target,
-        };
-        let wanted = node.deps().filter(|&(kind, dep)| edges == Edges::All || edges == class(kind, dep));
-        wanted.map(|(_, dep)| dep).collect()
+        node_deps(node, edges)
     }
 
     fn closure(&self, roots: &[Node<'e>]) -> Result<Vec<Node<'e>>, Error> {
@@ -239,7 +243,9 @@ impl<'e> View for Configured<'_, '_, 'e> {
         test: impl FnOnce(&FieldValue<'_>) -> bool,
     ) -> Option<bool> {
         let root = || self.run.roots.get_or_init(|| report::roots(self.run.selections)).get(&node).copied();
-        crate::fields::of_node(self.run.graph, node, root, filter).first().map(|field| test(&field.value))
+        crate::fields::of_node(node, || modifier_list(self.run.graph, root()), filter)
+            .first()
+            .map(|field| test(&field.value))
     }
 
     fn sources(&self, node: Node<'e>) -> Vec<SourcePath> {

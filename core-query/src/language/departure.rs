@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-/// A form that cfgraph answers and Buck2 refuses. It prints as a phrase that names the form.
+/// A form that cfgraph answers and Buck2 refuses.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum Departure {
@@ -34,9 +34,15 @@ pub enum Departure {
     BrokenOuterPackage,
 }
 
-impl fmt::Display for Departure {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
+impl Departure {
+    /// Whether Buck2 cannot even parse it. Only such a form keeps an attribute that holds the query from loading.
+    pub fn is_syntax(self) -> bool {
+        matches!(self, Self::UnquotedSymbol | Self::SpaceBeforeArguments | Self::KeywordWithoutSpaces)
+    }
+
+    /// A phrase that completes "Buck2 refuses".
+    pub fn as_str(self) -> &'static str {
+        match self {
             Self::UnquotedSymbol => "a word of a query that has no quotes and a symbol outside `*/@.-_:$#%`",
             Self::UnquotedNumber => "a word of a query that has no quotes and starts with a digit",
             Self::UnquotedNone => "`None` without quotes as a word of a query",
@@ -52,6 +58,12 @@ impl fmt::Display for Departure {
             Self::ConfiguredBuildFile => "`targets_in_buildfile` in a cquery",
             Self::IncompatibleTest => "`testsof` a target that has an incompatible test",
             Self::BrokenOuterPackage => "`owner` of a file that lies below a package that does not load",
-        })
+        }
+    }
+}
+
+impl fmt::Display for Departure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.as_str())
     }
 }

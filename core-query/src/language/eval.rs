@@ -28,7 +28,8 @@ struct RdepsUniverse<'q> {
 ///
 /// The parameter `current` of its methods is the target that the innermost traversal has reached, inside a filter.
 pub(super) struct Evaluator<'q, V: View> {
-    pub graph: Graph<'q>,
+    /// `None` for a query in an attribute, which knows no files.
+    graph: Option<Graph<'q>>,
     pub view: &'q V,
     pub file_index: FileIndex<'q, V::Item>,
     pub known_files: Memo<'q, Files, Name>,
@@ -38,7 +39,7 @@ pub(super) struct Evaluator<'q, V: View> {
 }
 
 impl<'q, V: View> Evaluator<'q, V> {
-    pub fn new(graph: Graph<'q>, view: &'q V) -> Self {
+    pub fn new(graph: Option<Graph<'q>>, view: &'q V) -> Self {
         Self {
             graph,
             view,
@@ -48,6 +49,10 @@ impl<'q, V: View> Evaluator<'q, V> {
             regexes: RefCell::default(),
             reversed: RefCell::default(),
         }
+    }
+
+    pub fn graph(&self) -> Result<Graph<'q>, Error> {
+        self.graph.ok_or_else(|| Error::input("a query in an attribute cannot use files"))
     }
 
     pub fn answer(&self, expr: &'q Expr) -> Result<Answer<V::Item>, Error> {
@@ -110,11 +115,13 @@ impl<'q, V: View> Evaluator<'q, V> {
             }
             Targets::TestsOf(of) => Items::unique(targets(of)?.iter().flat_map(|item| view.tests(item))),
             Targets::Owner(files) => {
-                Items::unique(self.files(files, current)?.iter().flat_map(|file| self.owners(file)))
+                let graph = self.graph()?;
+                Items::unique(self.files(files, current)?.iter().flat_map(|file| self.owners(graph, file)))
             }
             Targets::InBuildFile(files) => {
+                let graph = self.graph()?;
                 view.on_targets_in_buildfile();
-                Items::unique(self.files(files, current)?.iter().flat_map(|file| self.in_build_file(file)))
+                Items::unique(self.files(files, current)?.iter().flat_map(|file| self.in_build_file(graph, file)))
             }
             Targets::CurrentDeps(edges) => Items::unique(current.into_iter().flat_map(|item| view.deps(item, *edges))),
         })

@@ -13,6 +13,7 @@ use super::items::Items;
 use super::traversal::{Reversed, breadth_first};
 use super::tree::Files;
 use super::view::View;
+use crate::Graph;
 
 /// The targets of one package, by the files that they take.
 type Owners<T> = Result<FxHashMap<Name, Vec<T>>, Error>;
@@ -22,8 +23,13 @@ pub(super) struct FileIndex<'q, T> {
     /// By folder.
     enclosing: RefCell<FxHashMap<&'static str, Rc<[Package]>>>,
     owners: RefCell<FxHashMap<Package, Owners<T>>>,
-    /// The universe of the last `rbuildfiles`, and its loads turned around.
-    loads: RefCell<Option<(&'q Files, Rc<Reversed<Name>>)>>,
+    /// That of the last `rbuildfiles`.
+    loads: RefCell<Option<LoadGraph<'q>>>,
+}
+
+struct LoadGraph<'q> {
+    universe: &'q Files,
+    reversed: Rc<Reversed<Name>>,
 }
 
 impl<T> FileIndex<'_, T> {
@@ -45,7 +51,8 @@ impl<'q, V: View> Evaluator<'q, V> {
     }
 
     fn evaluate_files(&self, expr: &'q Files, current: Option<V::Item>) -> Result<Items<Name>, Error> {
-        let workspace = self.graph.workspace;
+        let graph = self.graph()?;
+        let workspace = graph.workspace;
         let files = |expr: &'q Files| self.files(expr, current);
         Ok(match expr {
             Files::Paths(words) => {
@@ -53,14 +60,16 @@ impl<'q, V: View> Evaluator<'q, V> {
                 Items::unique(paths.collect::<Result<Vec<_>, Error>>()?)
             }
             Files::Chain(first, rest) => files(first)?.combine(rest, files)?,
-            Files::BuildFile(of) => self.build_files(&self.targets(of, current)?)?,
-            Files::AllBuildFiles(of) => {
-                Items::distinct(self.with_loads(&self.build_files(&self.targets(of, current)?)?)?)
+            Files::BuildFile(of) => self.build_files(graph, &self.targets(of, current)?)?,
+            Files::WithLoads(of) => {
+                Items::distinct(Self::with_loads(graph, &self.build_files(graph, &self.targets(of, current)?)?)?)
             }
-            Files::RBuildFiles { universe, of } => {
-                Items::distinct(self.reversed_loads(universe, current)?.leading_to(files(of)?.as_slice(), None)?)
+            Files::Loading { universe, of } => {
+                Items::distinct(self.reversed_loads(graph, universe, current)?.leading_to(files(of)?.as_slice(), None)?)
             }
-            Files::Inputs(of) => Items::unique(self.targets(of, current)?.iter().flat_map(|item| self.inputs(item))),
+            Files::Inputs(of) => {
+                Items::unique(self.targets(of, current)?.iter().flat_map(|item| self.inputs(graph, item)))
+            }
             Files::Filter { regex, of } => {
                 let matches = self.matcher(regex)?;
                 files(of)?.filter(|file| matches(&workspace.cell_path(&file)))
@@ -68,48 +77,53 @@ impl<'q, V: View> Evaluator<'q, V> {
         })
     }
 
-    fn build_file(&self, item: V::Item) -> Result<Name, Error> {
-        Ok(self.graph.engine.source().target(self.view.label(item))?.package().build_file)
+    fn build_file(&self, graph: Graph<'_>, item: V::Item) -> Result<Name, Error> {
+        Ok(graph.engine.source().target(self.view.label(item))?.package().build_file)
     }
 
-    fn build_files(&self, items: &Items<V::Item>) -> Result<Items<Name>, Error> {
-        items.iter().map(|item| self.build_file(item)).collect::<Result<Vec<_>, _>>().map(Items::unique)
+    fn build_files(&self, graph: Graph<'_>, items: &Items<V::Item>) -> Result<Items<Name>, Error> {
+        items.iter().map(|item| self.build_file(graph, item)).collect::<Result<Vec<_>, _>>().map(Items::unique)
     }
 
     /// `files` and all that they load.
-    fn with_loads(&self, files: &Items<Name>) -> Result<Vec<Name>, Error> {
-        breadth_first(files.iter(), None, |file| self.graph.workspace.imports(&file))
+    fn with_loads(graph: Graph<'_>, files: &Items<Name>) -> Result<Vec<Name>, Error> {
+        breadth_first(files.iter(), None, |file| graph.workspace.imports(&file))
     }
 
-    fn reversed_loads(&self, universe: &'q Files, current: Option<V::Item>) -> Result<Rc<Reversed<Name>>, Error> {
-        if let Some((known, reversed)) = &*self.file_index.loads.borrow()
-            && *known == universe
+    fn reversed_loads(
+        &self,
+        graph: Graph<'_>,
+        universe: &'q Files,
+        current: Option<V::Item>,
+    ) -> Result<Rc<Reversed<Name>>, Error> {
+        if let Some(known) = &*self.file_index.loads.borrow()
+            && known.universe == universe
             && !universe.reads_current()
         {
-            return Ok(reversed.clone());
+            return Ok(known.reversed.clone());
         }
-        let all = self.with_loads(&self.files(universe, current)?)?;
-        let reversed = Rc::new(Reversed::new(&all, |file| self.graph.workspace.imports(&file))?);
-        self.file_index.loads.replace(Some((universe, reversed.clone())));
+        let all = Self::with_loads(graph, &self.files(universe, current)?)?;
+        let reversed = Rc::new(Reversed::new(&all, |file| graph.workspace.imports(&file))?);
+        self.file_index.loads.replace(Some(LoadGraph { universe, reversed: reversed.clone() }));
         Ok(reversed)
     }
 
-    fn inputs(&self, item: V::Item) -> Vec<Name> {
-        let workspace = self.graph.workspace;
+    fn inputs(&self, graph: Graph<'_>, item: V::Item) -> Vec<Name> {
+        let workspace = graph.workspace;
         let files = self.view.sources(item).into_iter().flat_map(|source| workspace.files(source));
         files.map(|file| Name::new(&workspace.path(file))).collect()
     }
 
-    fn enclosing_packages(&self, file: Name) -> Rc<[Package]> {
+    fn enclosing_packages(&self, graph: Graph<'_>, file: Name) -> Rc<[Package]> {
         let (folder, _) = folder_and_name(file);
         let mut known = self.file_index.enclosing.borrow_mut();
-        known.entry(folder).or_insert_with(|| self.graph.workspace.enclosing_packages(&file).into()).clone()
+        known.entry(folder).or_insert_with(|| graph.workspace.enclosing_packages(&file).into()).clone()
     }
 
-    fn index_owners(&self, package: Package) -> Owners<V::Item> {
+    fn index_owners(&self, graph: Graph<'_>, package: Package) -> Owners<V::Item> {
         let mut owners = FxHashMap::<Name, Vec<V::Item>>::default();
         for item in self.view.in_package(package)? {
-            for file in self.inputs(item) {
+            for file in self.inputs(graph, item) {
                 owners.entry(file).or_default().push(item);
             }
         }
@@ -117,11 +131,11 @@ impl<'q, V: View> Evaluator<'q, V> {
     }
 
     /// An outer package can own the file too, through a folder or an exception to package boundaries.
-    pub fn owners(&self, file: Name) -> Vec<V::Item> {
+    pub fn owners(&self, graph: Graph<'_>, file: Name) -> Vec<V::Item> {
         let mut found = Vec::new();
         let mut index = self.file_index.owners.borrow_mut();
-        for (distance, &package) in self.enclosing_packages(file).iter().enumerate() {
-            match index.entry(package).or_insert_with(|| self.index_owners(package)) {
+        for (distance, &package) in self.enclosing_packages(graph, file).iter().enumerate() {
+            match index.entry(package).or_insert_with(|| self.index_owners(graph, package)) {
                 Ok(owners) => found.extend(owners.get(&file).into_iter().flatten().copied()),
                 Err(error) if distance == 0 => self.view.notes().fault(error.clone()),
                 Err(_) => self.view.notes().depart(Departure::BrokenOuterPackage),
@@ -130,14 +144,15 @@ impl<'q, V: View> Evaluator<'q, V> {
         found
     }
 
-    pub fn in_build_file(&self, file: Name) -> Vec<V::Item> {
+    pub fn in_build_file(&self, graph: Graph<'_>, file: Name) -> Vec<V::Item> {
         let (_, name) = folder_and_name(file);
-        let lies_in =
-            |&package: &Package| self.graph.workspace.path(SourcePath { package, path: name.into() }) == *file;
+        let lies_in = |&package: &Package| graph.workspace.path(SourcePath { package, path: name.into() }) == *file;
         let mut found = Vec::new();
-        for package in self.enclosing_packages(file).iter().copied().filter(lies_in) {
+        for package in self.enclosing_packages(graph, file).iter().copied().filter(lies_in) {
             match self.view.in_package(package) {
-                Ok(items) if items.first().is_some_and(|&item| self.build_file(item).is_ok_and(|own| own == file)) => {
+                Ok(items)
+                    if items.first().is_some_and(|&item| self.build_file(graph, item).is_ok_and(|own| own == file)) =>
+                {
                     found.extend(items);
                 }
                 Ok(_) => {}

@@ -4,6 +4,7 @@
 //! text --parse--> syntax --typing--> typed tree --eval, on a view of one graph--> answer
 //! ```
 
+mod attribute;
 mod configured;
 mod departure;
 mod eval;

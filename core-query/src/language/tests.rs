@@ -163,3 +163,14 @@ fn an_incompatible_test_is_left_out_and_noted() {
     assert_eq!(Vec::from_iter(report.departures()), [Departure::IncompatibleTest]);
     assert_eq!(cquery("testsof(t//:app)", "laptop", &[]), "kqueue");
 }
+
+#[test]
+fn a_query_in_an_attribute_sees_only_what_lies_below_its_literals() {
+    let project = project();
+    let app = project.graph().configure(&["t//:app"], &on("server")).nodes().next();
+    let run = |text| Query::parse(text).unwrap().evaluate_below(&|word| app.filter(|_| word == ":app"));
+    assert_eq!(node_names(&Answer::Targets(run("filter('net|log', deps(:app))").unwrap())), "log net");
+    for text in [":other", "owner(src/log.c)", "inputs(:app)", "testsof(:app)"] {
+        assert_eq!(run(text).unwrap_err().kind(), ErrorKind::InvalidInput, "{text}");
+    }
+}

@@ -84,10 +84,18 @@ pub(super) enum Files {
     Paths(Vec<String>),
     Chain(Box<Files>, Vec<(Operator, Files)>),
     BuildFile(Targets),
-    AllBuildFiles(Targets),
-    RBuildFiles { universe: Box<Files>, of: Box<Files> },
+    /// `allbuildfiles`
+    WithLoads(Targets),
+    /// `rbuildfiles`
+    Loading {
+        universe: Box<Files>,
+        of: Box<Files>,
+    },
     Inputs(Targets),
-    Filter { regex: String, of: Box<Files> },
+    Filter {
+        regex: String,
+        of: Box<Files>,
+    },
 }
 
 impl Targets {
@@ -116,8 +124,8 @@ impl Files {
         match self {
             Self::Paths(_) => false,
             Self::Chain(first, rest) => first.reads_current() || rest.iter().any(|(_, term)| term.reads_current()),
-            Self::BuildFile(of) | Self::AllBuildFiles(of) | Self::Inputs(of) => of.reads_current(),
-            Self::RBuildFiles { universe, of } => universe.reads_current() || of.reads_current(),
+            Self::BuildFile(of) | Self::WithLoads(of) | Self::Inputs(of) => of.reads_current(),
+            Self::Loading { universe, of } => universe.reads_current() || of.reads_current(),
             Self::Filter { of, .. } => of.reads_current(),
         }
     }

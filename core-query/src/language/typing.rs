@@ -247,10 +247,10 @@ impl Checker {
             }
             Syntax::Call(signature, arguments) => match (signature.function, &arguments[..]) {
                 (Function::BuildFile, [of]) => Files::BuildFile(self.targets(of)),
-                (Function::AllBuildFiles, [of]) => Files::AllBuildFiles(self.targets(of)),
+                (Function::AllBuildFiles, [of]) => Files::WithLoads(self.targets(of)),
                 (Function::Inputs, [of]) => Files::Inputs(self.targets(of)),
                 (Function::RBuildFiles, [universe, of]) => {
-                    Files::RBuildFiles { universe: Box::new(self.files(universe)), of: Box::new(self.files(of)) }
+                    Files::Loading { universe: Box::new(self.files(universe)), of: Box::new(self.files(of)) }
                 }
                 (Function::Filter, [regex, of]) => {
                     if !yields_files(of) {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use cfgraph_config::{Label, Package, Pattern};
-use cfgraph_graph::{Attr, DepKind, Error, Hop, Pending, Request, SourcePath, Target};
+use cfgraph_graph::{Attr, Cause, DepKind, Error, Hop, Pending, Request, SourcePath, Target, Visibility};
 use indexmap::{IndexMap, IndexSet};
 use rayon::prelude::*;
 use rustc_hash::FxBuildHasher;
@@ -58,10 +58,36 @@ impl<'e> Graph<'e> {
     pub fn uquery_all(self, queries: &[Query], broken_deps: BrokenDeps) -> Result<Report<'e, Label>, Error> {
         let notes = Notes::default();
         let view = Unconfigured { graph: self, broken_deps, notes: &notes };
-        let evaluator = Evaluator::new(self, &view);
+        let evaluator = Evaluator::new(Some(self), &view);
         let answers = queries.iter().map(|query| evaluator.answer(query.tree()?)).collect::<Result<_, _>>()?;
         drop(evaluator);
         Ok(Report::new(queries, answers, Vec::new(), notes))
+    }
+
+    /// The deps of every branch of `target`, without repeats, in the order of its `buck.deps`.
+    pub fn target_deps(self, target: &Target) -> Vec<Label> {
+        ordered_deps(target)
+    }
+
+    /// An error for each dep below `roots`, in any branch, that is not visible to its dependent.
+    /// A dep that does not load is an `Err`.
+    pub fn visibility_errors(self, roots: &[Label]) -> Result<Vec<Error>, Error> {
+        let (found, errors) = self.load_below(roots);
+        errors.into_iter().try_for_each(Err)?;
+        let mut errors = Vec::new();
+        for (&dependent, deps) in &found {
+            for &dep in deps {
+                let target = self.engine.source().target(dep)?;
+                if !target.is_visible_to(dependent) {
+                    let mut sets = std::iter::once(target.visibility()).chain(&target.package().visibility_caps);
+                    let visibility =
+                        sets.find(|set| !set.covers(dependent)).map(Visibility::entries).unwrap_or_default();
+                    let cause = Cause::NotVisible { dep, user: dependent, visibility };
+                    errors.push(Error::from(cause).via(Hop::new(dependent, self.engine.location(dependent))));
+                }
+            }
+        }
+        Ok(errors)
     }
 
     fn load_named(self, dependent: &Target, labels: impl IntoIterator<Item = Label>) -> Loaded {

@@ -1,6 +1,7 @@
 //! A Buck2 project on disk: the crate's front door.
 
 mod facts;
+mod inspect;
 mod words;
 mod workspace;
 

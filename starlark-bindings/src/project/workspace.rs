@@ -6,7 +6,7 @@ use cfgraph_query::Workspace;
 
 use super::Project;
 use crate::disk::listing::{self, Item, Listing};
-use crate::disk::paths::{join, normalize};
+use crate::disk::paths::join;
 
 impl Workspace for Project {
     fn packages(&self, top: Package) -> Result<Vec<Package>, Error> {
@@ -32,10 +32,29 @@ impl Workspace for Project {
     }
 
     fn file(&self, text: &str) -> Result<String, Error> {
-        let path = self.cells().project_path(&self.resolve_path(text)?);
-        path.as_deref()
-            .and_then(normalize)
-            .ok_or_else(|| Error::usage(format!("the file {text} is outside the project")))
+        let outside = || Error::usage(format!("the file {text} is outside the project"));
+        let given = self.resolve_path(text)?;
+        // The root has its links resolved, so an absolute path may reach it by another way.
+        let through_links = || {
+            let (real, rest) = given.ancestors().find_map(|top| {
+                let real = dunce::canonicalize(top).ok().filter(|real| real == self.root())?;
+                Some((real, given.strip_prefix(top).ok()?))
+            })?;
+            self.cells().project_path(&real.join(rest))
+        };
+        let path = self.cells().project_path(&given).or_else(through_links).ok_or_else(outside)?;
+        if path.contains('\\') {
+            return Err(Error::usage(format!("the path {text} has a backslash; write `/` between folders")));
+        }
+        let mut parts = Vec::new();
+        for part in path.split('/').filter(|part| !matches!(*part, "" | ".")) {
+            if part == ".." {
+                parts.pop().ok_or_else(outside)?;
+            } else {
+                parts.push(part);
+            }
+        }
+        Ok(parts.join("/"))
     }
 
     fn path(&self, source: SourcePath) -> String {
@@ -57,7 +76,12 @@ impl Workspace for Project {
         let folders = std::iter::successors(Package::new(cell.cell, path).parent(), |folder| folder.parent());
         let is_package =
             |folder: &Package| matches!(cell.list(folder.path()), Ok(Some(entries)) if cell.has_build_file(&entries));
-        Vec::from_iter(folders.filter(|folder| !cell.is_hidden(folder.path())).find(is_package))
+        folders.filter(|folder| !cell.is_hidden(folder.path())).filter(is_package).collect()
+    }
+
+    fn cell_path(&self, path: &str) -> String {
+        let (cell, within) = self.cells().locate(path);
+        format!("{cell}//{within}")
     }
 
     fn is_external(&self, cell: Cell) -> bool {
@@ -71,7 +95,10 @@ impl Workspace for Project {
     fn imports(&self, path: &str) -> Result<Vec<Name>, Error> {
         let key = Name::new(path);
         if !self.loader.modules.imports.contains_key(&key) {
-            self.enclosing_packages(path).into_iter().try_for_each(|package| self.loader.package(package).map(drop))?;
+            self.enclosing_packages(path)
+                .into_iter()
+                .take(1)
+                .try_for_each(|package| self.loader.package(package).map(drop))?;
         }
         let files = self.loader.modules.imports.get(&key).map(|files| files.clone()).unwrap_or_default();
         Ok(files.into_iter().map(|file| self.loader.path_of(file)).collect())

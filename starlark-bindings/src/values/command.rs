@@ -21,9 +21,9 @@ use super::types::Inert;
 #[repr(C)]
 pub(crate) struct CommandLineGen<V: ValueLifetimeless> {
     /// A list, which makes it mutable until it is frozen.
-    arguments: V,
+    pub arguments: V,
     /// A dict of `hidden`, `format` and the like.
-    options: V,
+    pub options: V,
 }
 starlark_complex_value!(pub(crate) CommandLine);
 
