@@ -194,6 +194,21 @@ impl Configuration {
         data.printed.get(data.name_length + 1..)
     }
 
+    /// What stands for it in output paths: its [`hash_digits`](Self::hash_digits), or the hash of a placeholder.
+    pub fn output_hash(self) -> String {
+        if let Some(digits) = self.hash_digits() {
+            return digits.to_owned();
+        }
+        let mut digest = Digest(blake3::Hasher::new());
+        digest.text("Builtin");
+        digest.text(match self.name() {
+            "<unspecified>" => "Unspecified",
+            "<unspecified_exec>" => "UnspecifiedExec",
+            _ => "Unbound",
+        });
+        digest.0.finalize().to_hex()[..16].to_owned()
+    }
+
     /// Its constraints.
     pub fn constraints(self) -> Result<&'static Constraints, NotBound> {
         self.0.get().constraints.as_ref().ok_or(NotBound(self))
@@ -342,5 +357,6 @@ mod tests {
     fn placeholders_have_no_hash_and_no_constraints() {
         assert_eq!(Configuration::unbound().hash_digits(), None);
         assert!(Configuration::unspecified().constraints().is_err());
+        assert_eq!(Configuration::unspecified().output_hash(), "1ef78538d8598cb2");
     }
 }

@@ -126,6 +126,8 @@ pub struct DepSpec {
     pub plugins: Vec<PluginFlow>,
     /// Whether they stand where a source file could, so that analysis sees their outputs.
     pub as_source: bool,
+    /// Whether each is written together with its transition, and so prints with it.
+    pub names_transition: bool,
 }
 internable!(DepSpec);
 

@@ -20,10 +20,14 @@ pub enum Departure {
     SelectIncompatibleInConditions { target: Label, attribute: Name },
     /// A toolchain that takes part in choosing an execution platform has a dep with a transition.
     ToolchainWithTransitionDep { toolchain: Label },
+    /// A top-level toolchain is incompatible through a dep or a `select_incompatible`. If allowed, it is skipped.
+    TopLevelToolchainIncompatible { toolchain: Label },
     /// A toolchain is used on the fallback execution platform, which is not among the registered ones.
     ToolchainOnFallbackPlatform { toolchain: Label, platform: Label },
-    /// A condition has a buckconfig key that is not `section.key` without spaces.
-    MalformedBuckconfigKey { condition: ProvidersLabel, key: Name },
+    /// An incoming transition changes the configuration of a dep in an attribute that it reads.
+    TransitionReadsDep { target: Label, attribute: Name },
+    /// The chosen parts of a sum have different types of an `attrs.one_of`.
+    SumOfDifferentTypes { target: Label, attribute: Name },
 }
 
 impl fmt::Display for Departure {
@@ -42,14 +46,20 @@ impl fmt::Display for Departure {
             Self::ToolchainWithTransitionDep { toolchain } => {
                 write!(f, "the toolchain {toolchain} has a dep with a transition")
             }
+            Self::TopLevelToolchainIncompatible { toolchain } => {
+                write!(f, "the toolchain {toolchain} is asked for, and is incompatible through a dep or a select")
+            }
             Self::ToolchainOnFallbackPlatform { toolchain, platform } => {
                 write!(
                     f,
                     "the toolchain {toolchain} is used on {platform}, which is only the fallback execution platform"
                 )
             }
-            Self::MalformedBuckconfigKey { condition, key } => {
-                write!(f, "{condition} has the buckconfig key `{key}`, which is not `section.key` without spaces")
+            Self::TransitionReadsDep { target, attribute } => {
+                write!(f, "the incoming transition of {target} reads `{attribute}`, which holds a dep")
+            }
+            Self::SumOfDifferentTypes { target, attribute } => {
+                write!(f, "`{attribute}` of {target} adds values of different types of its one_of")
             }
         }
     }

@@ -15,6 +15,7 @@ mod source;
 mod target;
 mod trail;
 mod value;
+mod visibility;
 
 pub use dep::{Dep, DepKind, DepSpec, FunctionId, PluginFlow, PluginKind, ProviderId, TransitionDef, TransitionRef};
 pub use departure::Departure;
@@ -24,7 +25,7 @@ pub use error_kind::{ErrorKind, InputKind, Remedy};
 pub use incompatible::{Incompatible, Objection, Unsuitable};
 pub use memory::MemorySource;
 pub use node::{Edge, EdgeKind, Node, NodeId, Resolved};
-pub use package::{PackageInfo, Visibility};
+pub use package::PackageInfo;
 pub use request::{ModifierArg, PlatformOrigin, Request, Root, Start};
 pub use rule::{Attribute, Incoming, Rule, RuleKind, RuleSpec};
 pub use source::{
@@ -33,6 +34,7 @@ pub use source::{
 pub use target::{Target, TargetBuilder};
 pub use trail::Hop;
 pub use value::{Attr, Link, Part, Pending, Role, SourcePath, Value};
+pub use visibility::{Visibility, VisibilityEntry};
 
 #[cfg(test)]
 mod tests;

@@ -1,38 +1,9 @@
-//! What a package gives its targets, and who may see them.
-
-use std::sync::Arc;
+//! What a package gives its targets.
 
 use allocative::Allocative;
-use cfgraph_config::{Label, Location, Name, Package, Pattern, ProvidersLabel};
+use cfgraph_config::{Location, Name, Package, ProvidersLabel};
 
-/// A set of targets, for `visibility` and `within_view`.
-#[derive(Debug, Clone, Default, PartialEq, Eq, Allocative)]
-#[non_exhaustive]
-pub enum Visibility {
-    /// All of them.
-    #[default]
-    Public,
-    /// Those that one of these patterns covers.
-    Only(Arc<[Pattern]>),
-}
-
-impl Visibility {
-    /// Whether `label` is in the set.
-    pub fn covers(&self, label: Label) -> bool {
-        match self {
-            Self::Public => true,
-            Self::Only(patterns) => patterns.iter().any(|pattern| pattern.matches(label)),
-        }
-    }
-
-    /// The entries, as they print.
-    pub fn entries(&self) -> Vec<String> {
-        match self {
-            Self::Public => vec!["PUBLIC".to_owned()],
-            Self::Only(patterns) => patterns.iter().map(ToString::to_string).collect(),
-        }
-    }
-}
+use crate::Visibility;
 
 /// What the targets of one package share.
 #[derive(Debug, Clone, Allocative)]

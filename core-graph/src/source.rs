@@ -6,6 +6,7 @@
 use std::any::Any;
 use std::sync::Arc;
 
+use cfgraph_config::shared::Table;
 use cfgraph_config::{
     Cell, Condition, Configuration, ConfiguredLabel, Constraint, Constraints, Label, Location, Name, ProvidersLabel,
     Setting, Suggestion,
@@ -154,6 +155,7 @@ impl From<Registry> for Registration {
 pub struct Analysis<'a> {
     pub(crate) node: Node<'a>,
     pub(crate) deps: FxHashMap<ConfiguredLabel, &'a Providers>,
+    pub(crate) all: &'a Table<(ConfiguredLabel, Result<Providers, Error>)>,
 }
 
 impl<'a> Analysis<'a> {
@@ -165,6 +167,11 @@ impl<'a> Analysis<'a> {
     /// What its direct dep `label` provides.
     pub fn dep(&self, label: ConfiguredLabel) -> Option<&'a Providers> {
         self.deps.get(&label).copied()
+    }
+
+    /// What `node` provides, which must be reached from this one through deps.
+    pub fn below(&self, node: Node<'_>) -> Option<&'a Providers> {
+        self.all.get(&node.label())?.as_ref().ok()
     }
 }
 

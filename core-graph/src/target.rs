@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use allocative::Allocative;
-use cfgraph_config::{Interned, Label, Location, ProvidersLabel, Suggestion, internable};
-use cfgraph_select::Matches;
+use cfgraph_config::{Interned, Label, Location, Name, ProvidersLabel, Suggestion, internable};
+use cfgraph_select::{Matches, Selectable};
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 use smallvec::SmallVec;
@@ -60,6 +60,8 @@ pub(crate) struct ConfigurationDeps {
     pub platforms: Vec<ProvidersLabel>,
     pub transitions: Vec<TransitionUse>,
     pub has_incoming_transition: bool,
+    /// See [`TargetBuilder::add_mixed_sum`].
+    pub mixed_sums: Vec<(Name, Selectable<Option<usize>>)>,
 }
 internable!(ConfigurationDeps);
 
@@ -97,6 +99,7 @@ pub struct TargetBuilder {
     label: Label,
     rule: Arc<Rule>,
     set: SmallVec<[(usize, Attr); 8]>,
+    mixed_sums: Vec<(Name, Selectable<Option<usize>>)>,
     /// The line of the build file that makes the target.
     pub line: u32,
     /// Who may depend on it.
@@ -112,6 +115,7 @@ impl TargetBuilder {
             label,
             rule,
             set: SmallVec::new(),
+            mixed_sums: Vec::new(),
             line: 1,
             visibility: Visibility::Public,
             within_view: Visibility::Public,
@@ -147,9 +151,16 @@ impl TargetBuilder {
         }
     }
 
+    /// Notes that `attribute` is a sum whose parts may differ in type. `types` has its shape, with a number for the type
+    /// of each part. If those chosen do differ, that is a [`Departure`](crate::Departure).
+    #[doc(hidden)]
+    pub fn add_mixed_sum(&mut self, attribute: Name, types: Selectable<Option<usize>>) {
+        self.mixed_sums.push((attribute, types));
+    }
+
     /// Checks that required attributes are set and that deps are within view.
     pub fn build(self, package: Arc<PackageInfo>) -> Result<Target, Error> {
-        let Self { label, rule, set, line, visibility, within_view } = self;
+        let Self { label, rule, set, mixed_sums, line, visibility, within_view } = self;
         if let Some(&missing) = rule.required.iter().find(|&&at| set.iter().all(|&(position, _)| position != at)) {
             let name = rule.spec().attributes[missing].name;
             return Err(Error::input(format!(
@@ -157,7 +168,7 @@ impl TargetBuilder {
                 rule.name()
             )));
         }
-        let configuration_deps = Interned::new(configuration_deps(&rule, &set));
+        let configuration_deps = Interned::new(ConfigurationDeps { mixed_sums, ..configuration_deps(&rule, &set) });
         let target = Target {
             label,
             rule,
@@ -211,6 +222,7 @@ fn configuration_deps(rule: &Rule, set: &[(usize, Attr)]) -> ConfigurationDeps {
         platforms: platforms.into_iter().collect(),
         transitions: transitions.into_iter().collect(),
         has_incoming_transition,
+        mixed_sums: Vec::new(),
     }
 }
 

@@ -109,6 +109,7 @@ impl Link for Dep {
     fn to_json(&self) -> Json {
         match self.kind() {
             DepKind::Platform(platform) => json!([self.label, platform]),
+            DepKind::Transition(transition) if self.spec.names_transition => json!([self.label, transition]),
             _ => self.label.to_string().into(),
         }
     }
@@ -191,6 +192,10 @@ impl<L> Value<L> {
     fn any_leaf(&self, test: impl Fn(&Self) -> bool) -> bool {
         // An error ends the walk early.
         self.try_for_each_leaf(&mut |leaf| if test(leaf) { Err(()) } else { Ok(()) }).is_err()
+    }
+
+    pub(crate) fn has_link(&self) -> bool {
+        self.any_leaf(|leaf| matches!(leaf, Self::Link(_)))
     }
 
     /// A copy in which each link is replaced by a value.

@@ -112,6 +112,10 @@ impl<V> Select<V> {
         &self.0
     }
 
+    pub(crate) fn map<W>(&self, mut convert: impl FnMut(&V) -> W) -> Select<W> {
+        Select(self.0.iter().map(|branch| Branch { key: branch.key, value: convert(&branch.value) }).collect())
+    }
+
     /// Every key but `DEFAULT`.
     pub fn keys(&self) -> impl Iterator<Item = ProvidersLabel> + '_ {
         self.0.iter().filter_map(|branch| branch.key)

@@ -42,6 +42,17 @@ pub enum Selectable<V> {
 }
 
 impl<V> Selectable<V> {
+    /// The same selects and sums, with each plain value converted.
+    pub fn map<W>(&self, convert: &mut impl FnMut(&V) -> W) -> Selectable<W> {
+        match self {
+            Self::Value(value) => Selectable::Value(convert(value)),
+            Self::Select(select) => Selectable::Select(select.map(|value| value.map(convert))),
+            Self::Concat(parts) => Selectable::Concat(parts.iter().map(|part| part.map(convert)).collect()),
+            Self::Fail(message) => Selectable::Fail(message.clone()),
+            Self::Incompatible(message) => Selectable::Incompatible(message.clone()),
+        }
+    }
+
     /// Visits this value and all that it holds, in every branch.
     pub fn for_each<'a>(&'a self, visit: &mut impl FnMut(&'a Self)) {
         visit(self);

@@ -7,15 +7,10 @@ use rustc_hash::FxHashMap;
 use super::driver::{Job, Run};
 use crate::node::Pooled;
 use crate::target::Keys;
-use crate::{Analysis, Cause, Departure, Error, Hop, Providers, Target};
+use crate::{Analysis, Cause, Error, Hop, Providers, Target};
 
 pub(super) fn lacks(label: ProvidersLabel, role: &'static str, provider: &'static str) -> Error {
     Cause::MissingProvider { label, role, provider }.into()
-}
-
-fn is_buckconfig_key(text: &str) -> bool {
-    let has_both_parts = text.split_once('.').is_some_and(|(section, key)| !section.is_empty() && !key.is_empty());
-    has_both_parts && !text.contains(char::is_whitespace)
 }
 
 impl<'e> Run<'e> {
@@ -33,7 +28,7 @@ impl<'e> Run<'e> {
         for (_, dep) in node.deps() {
             deps.insert(dep.label(), self.analysis(dep.label()).await.map_err(via)?);
         }
-        self.engine.source.analyze(&Analysis { node, deps }).map_err(via)
+        self.engine.source.analyze(&Analysis { node, deps, all: &self.engine.analyses }).map_err(via)
     }
 
     /// What `label` provides when analysed under `<unbound>`.
@@ -111,27 +106,10 @@ impl<'e> Run<'e> {
         Ok(&self.engine.store.matches[self.pooled_matches(target, configuration).await?])
     }
 
-    /// Buck2 reads a condition's buckconfig keys, and so finds a malformed one, only if its constraints hold.
-    fn check_keys(
-        &self,
-        label: ProvidersLabel,
-        condition: Condition,
-        configuration: Configuration,
-    ) -> Result<(), Error> {
-        let Some(&key) = condition.values().keys().find(|key| !is_buckconfig_key(key)) else { return Ok(()) };
-        if !condition.constraints().iter().all(|wanted| configuration.constraints_or_none().satisfy(wanted)) {
-            return Ok(());
-        }
-        let departure = Departure::MalformedBuckconfigKey { condition: label, key };
-        self.engine.source.allow(&departure, self.engine.location(label.target()))
-    }
-
     async fn test(&self, keys: &[ProvidersLabel], configuration: Configuration, cell: Cell) -> Result<Matches, Error> {
         let mut conditions = Vec::with_capacity(keys.len());
         for &key in keys {
-            let condition = self.condition(key).await?;
-            self.check_keys(key, condition, configuration)?;
-            conditions.push((key, condition));
+            conditions.push((key, self.condition(key).await?));
         }
         Ok(Matches::new(conditions, configuration, |key| self.engine.buckconfig(cell, key))?)
     }

@@ -11,7 +11,7 @@ use super::subject::Subject;
 use super::transition::read;
 use crate::node::{Extras, Failure, Found, NodeData, Stop};
 use crate::target::remove_repeats;
-use crate::{Cause, Edge, EdgeKind, Hop, NodeId, RuleKind, Target, TransitionRef};
+use crate::{Cause, Departure, Edge, EdgeKind, Hop, NodeId, RuleKind, Target, TransitionRef};
 
 pub(super) fn check_kind(label: ConfiguredLabel, target: &Target) -> Result<(), Stop> {
     match (target.rule().spec().kind == RuleKind::Toolchain, label.exec.is_some()) {
@@ -87,6 +87,11 @@ impl<'e> Run<'e> {
             }
             (Ok(actual), None) => actual,
         };
+        // To Buck2 a dep is its configured label, so such an attribute has changed too.
+        if let Some(&(attribute, _)) = before.iter().find(|(_, value)| value.has_link()) {
+            let departure = Departure::TransitionReadsDep { target: label.label, attribute };
+            self.engine.source.allow(&departure, Some(target.location()))?;
+        }
         Ok(Some(NodeData {
             label,
             target: actual.target.clone(),

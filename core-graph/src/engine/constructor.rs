@@ -63,14 +63,15 @@ impl Run<'_> {
     }
 
     /// An exec dep passes through the cfg constructor, if there is one. The execution platform's constraint values take
-    /// the place of the command line's modifiers.
+    /// the place of the command line's modifiers. With no execution platforms, the dependent's configuration is that.
     pub async fn exec_dep_label(&self, exec_dep: Label, platform: Configuration) -> Result<ConfiguredLabel, Error> {
         let engine = self.engine;
         let unchanged = ConfiguredLabel::new(exec_dep, platform);
         let Some(constructor) = engine.source.constructor()? else { return Ok(unchanged) };
+        let Ok(constraints) = platform.constraints() else { return Ok(unchanged) };
         let target = engine.source.target(exec_dep)?;
         let via = |error: Error| error.via(Hop::new(exec_dep, Some(target.location())));
-        let values = platform.constraints()?.iter().map(|constraint| Name::new(&constraint.value.to_string()));
+        let values = constraints.iter().map(|constraint| Name::new(&constraint.value.to_string()));
         let Some(input) = self.target_input(constructor, &target).map_err(via)?.complete(platform, values.collect())
         else {
             return Ok(unchanged);

@@ -122,11 +122,7 @@ impl<'e> Run<'e> {
             if dep.group != name {
                 continue;
             }
-            let label = match executor {
-                Executor::Platform(_) => self.exec_dep_label(dep.label, platform).await,
-                _ => Ok(ConfiguredLabel::new(dep.label, platform)),
-            };
-            match label {
+            match self.exec_dep_label(dep.label, platform).await {
                 Ok(label) => {
                     let found = self.node(label).await;
                     self.link(subject, found, EdgeKind::Exec(name), visibility, gathered);
@@ -224,11 +220,18 @@ impl<'e> Run<'e> {
         label: ConfiguredLabel,
         target: &Target,
     ) -> Result<Configuration, Stop> {
-        let Some(registry) = self.registry().await? else {
+        let registry = self.registry().await?;
+        let requirements = self.toolchain_requirements(label).await;
+        if let Err(Stop::Incompatible(_)) = requirements {
+            let departure = Departure::TopLevelToolchainIncompatible { toolchain: label.label };
+            self.engine.source.allow(&departure, Some(target.location()))?;
+        }
+        let Some(registry) = registry else {
+            // Nothing needs its requirements, so their faults are left for the node to report.
             self.check_no_transition_deps(target)?;
             return Ok(label.configuration);
         };
-        let choice = registry.resolve(self, &self.toolchain_requirements(label).await?).await?;
+        let choice = registry.resolve(self, &requirements?).await?;
         Ok(require_executor(&choice.map_reasons(unsuitable), None)?.tool_configuration(label.configuration))
     }
 }

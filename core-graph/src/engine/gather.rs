@@ -75,6 +75,9 @@ impl<'e> Run<'e> {
             Box::pin(self.try_every_branch(subject)).await?;
         }
         let deps = subject.chosen_deps()?;
+        if !named.mixed_sums.is_empty() {
+            subject.check_mixed_sums(self.engine.source())?;
+        }
         let inherit = |dep: Dep| ConfiguredLabel::new(dep.label.target(), subject.label.configuration);
         if self.order == Order::Backwards {
             for &dep in deps.iter().rev().filter(|dep| dep.kind() == DepKind::Target) {
@@ -84,6 +87,7 @@ impl<'e> Run<'e> {
         let mut gathered = Gathered::default();
         let find = self.engine.store.finder(subject.label.configuration);
         let ready: SmallVec<[_; 12]> = deps.iter().map(|dep| find(dep.label.target())).collect();
+        let mut pulled = Vec::new();
         for (&dep, &ready) in deps.iter().zip(&ready) {
             match dep.kind() {
                 DepKind::Target => {
@@ -93,7 +97,7 @@ impl<'e> Run<'e> {
                     };
                     if let Some(node) = self.link(subject, found, EdgeKind::Target, CheckVisibility::Yes, &mut gathered)
                     {
-                        gathered.pull_plugins(&dep.spec.plugins, node);
+                        pulled.extend((!dep.spec.plugins.is_empty()).then_some((dep, node)));
                     }
                 }
                 DepKind::Exec(group) => {
@@ -109,6 +113,10 @@ impl<'e> Run<'e> {
                     Box::pin(self.link_reconfigured(subject, dep, &mut gathered)).await?;
                 }
             }
+        }
+        // A target's own plugins come first.
+        for (dep, node) in pulled {
+            gathered.pull_plugins(&dep.spec.plugins, node);
         }
         gathered.use_plugins(&subject.target.rule().spec().uses_plugins);
         Ok(gathered)

@@ -16,9 +16,6 @@ impl Gathered {
 
     /// Takes over those of a dep's plugins that `flows` asks for.
     pub(super) fn pull_plugins(&mut self, flows: &[PluginFlow], dep: &NodeData) {
-        if flows.is_empty() {
-            return;
-        }
         for (&kind, plugins) in dep.extras.iter().flat_map(|extras| &extras.plugins) {
             let matching = flows.iter().filter(|flow| flow.kind.is_none_or(|wanted| wanted == kind));
             let Some(reach) = matching.map(|flow| if flow.pushes { Reach::Onward } else { Reach::Here }).max() else {

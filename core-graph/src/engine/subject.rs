@@ -58,6 +58,22 @@ impl Subject<'_> {
         require(self.matches.any_of(&any))
     }
 
+    pub fn check_mixed_sums(self, source: &dyn Source) -> Result<(), Stop> {
+        for &(attribute, ref types) in &self.target.configuration_deps.mixed_sums {
+            let mut chosen = Vec::new();
+            let visited = types.for_each_chosen(self.matches, &mut |ty| {
+                chosen.extend(*ty);
+                Ok(())
+            });
+            visited.map_err(|error| self.select_stop(attribute, error))?;
+            if chosen.iter().any(|&ty| ty != chosen[0]) {
+                let departure = Departure::SumOfDifferentTypes { target: self.label.label, attribute };
+                source.allow(&departure, Some(self.target.location()))?;
+            }
+        }
+        Ok(())
+    }
+
     /// Resolves every select, so that reading an attribute later cannot fail.
     pub fn chosen_deps(self) -> Result<SmallVec<[Dep; 12]>, Stop> {
         let mut deps = SmallVec::new();

@@ -24,9 +24,12 @@ pub(super) type Results = Vec<(Option<Name>, Configuration)>;
 
 /// The values of the attributes `names` of `target`.
 pub(super) fn read(names: &[Name], target: &Target, matches: &Matches) -> Result<Vec<(Name, Value<Dep>)>, Error> {
+    let strings = |entries: Vec<String>| entries.iter().map(|entry| Value::from(entry.as_str())).collect();
     let value = |name: Name| match target.rule().position(&name) {
         Some(position) => target.resolve(position, matches),
         None if &*name == "name" => Ok(target.label().name().into()),
+        None if &*name == "visibility" => Ok(strings(target.visibility().entries())),
+        None if &*name == "within_view" => Ok(strings(target.within_view().entries())),
         None => {
             let rule = target.rule();
             let suggestion = Suggestion::among(&name, rule.spec().attributes.iter().map(|known| known.name.as_str()));

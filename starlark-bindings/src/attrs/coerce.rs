@@ -56,12 +56,6 @@ impl From<String> for Misfit<'_, '_> {
 
 pub(super) type Fitted<'a, 'v, T = Attr> = Result<T, Misfit<'a, 'v>>;
 
-/// A value of one member of a `one_of`.
-pub(super) struct Alternative {
-    pub position: usize,
-    pub value: Attr,
-}
-
 /// Reads values that are written in one file.
 pub(crate) struct Coercer<'c> {
     context: &'c Context,
@@ -156,7 +150,7 @@ impl<'c> Coercer<'c> {
                 };
                 Attr::Tuple(collect_exact(members.iter().enumerate().map(member))?)
             }
-            AttrType::OneOf(members) => self.one_of(ty, members, value, depth)?.value,
+            AttrType::OneOf(members) => self.one_of(ty, members, value, depth)?,
             AttrType::DepWithPlatform(spec) | AttrType::DepWithTransition(spec) => {
                 let Some([dep, how]) = items(value) else { return Err(misfit()) };
                 let (dep, how) = dep.unpack_str().zip(how.unpack_str()).ok_or_else(misfit)?;
@@ -164,6 +158,7 @@ impl<'c> Coercer<'c> {
                     self.labels.note(PAIR_AS_LIST);
                 }
                 let mut spec = DepSpec::clone(spec);
+                spec.names_transition = matches!(ty, AttrType::DepWithTransition(_));
                 spec.kind = match ty {
                     AttrType::DepWithPlatform(_) => DepKind::Platform(self.labels.whole_target(how)?),
                     _ => DepKind::Transition(TransitionRef::Target(self.labels.label(how)?)),
@@ -175,17 +170,17 @@ impl<'c> Coercer<'c> {
     }
 
     /// The first of `members` that Buck2 would take, or else the first that we do.
-    pub(super) fn one_of<'a, 'v>(
+    fn one_of<'a, 'v>(
         &self,
         ty: &'a AttrType,
         members: &'a [Arc<AttrType>],
         value: Value<'v>,
         depth: usize,
-    ) -> Fitted<'a, 'v, Alternative> {
+    ) -> Fitted<'a, 'v> {
         let earlier_forms = self.labels.forms.take();
         let (mut misfit, mut tolerated) = (Misfit::Type(ty, value), None);
-        for (position, member) in members.iter().enumerate() {
-            let fitted = self.value(member, value, depth).map(|value| Alternative { position, value });
+        for member in members {
+            let fitted = self.value(member, value, depth);
             let forms = self.labels.forms.take();
             match fitted {
                 Ok(alternative) if forms.is_empty() => {

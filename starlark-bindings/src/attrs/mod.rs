@@ -7,8 +7,10 @@ mod display;
 mod function;
 mod macro_syntax;
 pub mod macros;
+mod members;
 mod selects;
 mod types;
+#[allow(unsafe_code, reason = "the derives of `starlark` implement unsafe traits")]
 pub mod visibility;
 
 pub(crate) use self::coerce::Coercer;

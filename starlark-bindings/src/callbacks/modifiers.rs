@@ -142,7 +142,7 @@ impl Constructor for ProjectConstructor {
         let texts = split_result(first.value()).map(|(texts, _)| texts).unwrap_or_default();
         let refs = texts.into_iter().map(|text| scope.label(text)).collect::<Result<_, _>>()?;
         let finish = move |providers: &[&Providers]| {
-            context().run(|eval| {
+            let configuration = context().run(|eval| {
                 let heap = eval.heap();
                 let (texts, params) = split_result(heap.access_owned_frozen_value(&first))?;
                 let entry = |(text, providers): (_, &&Providers)| {
@@ -153,7 +153,8 @@ impl Constructor for ProjectConstructor {
                 let stage1 = heap.access_owned_frozen_value(runtime.kept(self.registered.stage1).map_err(plain)?);
                 let result = eval.eval_function(stage1, &[], &[("refs", refs), ("params", params)])?;
                 Ok(to_core::platform(result).map_err(|error| anyhow!("the result of stage1 is invalid: {error}"))?)
-            })
+            })?;
+            to_core::admit(runtime, configuration, None).map(|()| configuration)
         };
         Ok(Plan { refs, finish: Box::new(finish) })
     }

@@ -3,19 +3,28 @@
 use std::sync::Arc;
 
 use anyhow::{anyhow, bail};
-use cfgraph_config::{Condition, Configuration, Constraint, Name, Setting};
+use cfgraph_config::{Condition, Configuration, Constraint, Location, Name, Setting};
 use cfgraph_exec::{ExecutionPlatform, Fallback, Registry};
-use cfgraph_graph::{Error, Providers, Registration};
+use cfgraph_graph::{Error, InputKind, Providers, Registration};
 use starlark::values::dict::DictRef;
 use starlark::values::{OwnedFrozenValue, Value};
 
 use super::transition;
 use crate::eval::Runtime;
+use crate::strict::Form;
 use crate::values::builtin_providers::Builtin;
 use crate::values::collection::Collection;
+use crate::values::instance::Instance;
 use crate::values::label::LabelValue;
-use crate::values::provider::Instance;
 use crate::values::{each, expected, string};
+
+const BUCKCONFIG_VALUES: Form = Form::Addition("buckconfig values in a configuration");
+const ODD_NAME: Form = Form::Tolerated(
+    "a configuration whose name is empty, has over 1000 bytes, or holds a space, `#`, a parenthesis or other than ASCII",
+);
+
+/// Subtargets can share one another, so a small value can have very many.
+const MOST_SUBTARGETS: usize = 1_000_000;
 
 /// Every configuration's name is kept for good, and a transition could double its length each time.
 const LONGEST_NAME: usize = 4096;
@@ -23,7 +32,7 @@ const LONGEST_NAME: usize = 4096;
 fn setting(info: &Instance<'_>) -> anyhow::Result<Setting> {
     Ok(Setting {
         label: LabelValue::unpack(info.get("label"))?.target(),
-        default: LabelValue::unpack(info.get("default")).ok(),
+        default: LabelValue::from_value(info.get("default")).map(|default| default.label),
     })
 }
 
@@ -39,8 +48,9 @@ fn condition(info: &Instance<'_>) -> anyhow::Result<Condition> {
         |field| DictRef::from_value(info.get(field)).map(|dict| dict.iter().collect::<Vec<_>>()).unwrap_or_default();
     let constraints =
         entries("constraints").into_iter().map(|(_, value)| constraint(Builtin::ConstraintValueInfo.unpack(value)?));
-    let values =
-        entries("values").into_iter().map(|(key, value)| Ok((Name::new(string(key)?), Name::new(string(value)?))));
+    let values = entries("values")
+        .into_iter()
+        .map(|(key, value)| Ok((Name::new(string(key)?.trim_start()), Name::new(string(value)?))));
     Ok(Condition::new(constraints.collect::<anyhow::Result<_>>()?, values.collect::<anyhow::Result<Vec<_>>>()?))
 }
 
@@ -54,12 +64,16 @@ pub(super) fn check_name(name: &str) -> anyhow::Result<()> {
 fn configuration(name: &str, info: Value<'_>) -> anyhow::Result<Configuration> {
     check_name(name)?;
     let condition = condition(Builtin::ConfigurationInfo.unpack(info)?)?;
-    match condition.values().keys().next() {
-        Some(key) => {
-            bail!("the platform {name} has the buckconfig value `{key}`, but a configuration holds only constraints")
-        }
-        None => Ok(Configuration::new(name, condition.constraints().clone())),
+    Ok(Configuration::new(name, condition.constraints().clone()).with_values(condition.values().clone()))
+}
+
+/// Deals with a configuration that Buck2 could not have, which the code at `location` made.
+pub(super) fn admit(runtime: &Runtime, configuration: Configuration, location: Option<Location>) -> Result<(), Error> {
+    let strictness = &runtime.cells.strictness;
+    if !configuration.values().is_empty() {
+        strictness.admit(BUCKCONFIG_VALUES, location)?;
     }
+    configuration.irregularity().map_or(Ok(()), |_| strictness.admit(ODD_NAME, location))
 }
 
 pub(super) fn platform(value: Value<'_>) -> anyhow::Result<Configuration> {
@@ -93,42 +107,74 @@ fn registration(runtime: &Runtime, info: &Instance<'_>) -> anyhow::Result<Regist
     Ok(registration)
 }
 
-/// What the frozen `collection` tells the engine. `budget` bounds its subtargets, which can share one another.
+/// What the frozen `collection` of the target at `location` tells the engine.
 pub(super) fn providers(
     runtime: &Arc<Runtime>,
     collection: &OwnedFrozenValue,
-    depth: usize,
-    budget: &mut usize,
-) -> anyhow::Result<Providers> {
-    *budget = budget
-        .checked_sub(1)
-        .filter(|_| depth <= runtime.limits().nesting)
-        .ok_or_else(|| anyhow!("it has too many subtargets, or they nest too deep"))?;
-    let found = Collection::from_value(collection.value()).ok_or_else(|| expected("providers", collection.value()))?;
-    let owned = |value: Value<'_>| {
-        value
-            .unpack_frozen()
-            .map(|frozen| collection.map(|_| frozen))
-            .ok_or_else(|| anyhow!("a provider is not frozen"))
-    };
-    let deferred = |error: anyhow::Error| Error::input(error.to_string());
-    let mut result = Providers::default();
-    result.setting = found.builtin(Builtin::ConstraintSettingInfo).map(setting).transpose()?;
-    result.value = found.builtin(Builtin::ConstraintValueInfo).map(constraint).transpose()?;
-    result.condition = found.builtin(Builtin::ConfigurationInfo).map(condition).transpose()?;
-    result.platform = found.find(Builtin::PlatformInfo.id()).map(|info| platform(info).map_err(deferred));
-    result.registration = found
-        .builtin(Builtin::ExecutionPlatformRegistrationInfo)
-        .map(|info| registration(runtime, info).map_err(deferred));
-    if let Some(info) = found.builtin(Builtin::TransitionInfo) {
-        let reads = Some(info.get("attrs"))
-            .filter(|attrs| !attrs.is_none())
-            .map(|attrs| each(Some(attrs), |name| string(name).map(Name::new)));
-        result.transition = Some(transition::provided(runtime, owned(info.get("impl"))?, reads.transpose()?));
+    location: Location,
+) -> Result<Providers, Error> {
+    Converter { runtime, location, subtargets_left: MOST_SUBTARGETS }
+        .providers(collection, 0)
+        .map_err(|error| invalid(&error))
+}
+
+fn invalid(error: &anyhow::Error) -> Error {
+    Error::input(error.to_string()).of_kind(InputKind::Provider)
+}
+
+struct Converter<'a> {
+    runtime: &'a Arc<Runtime>,
+    location: Location,
+    subtargets_left: usize,
+}
+
+impl Converter<'_> {
+    fn platform(&self, info: Value<'_>) -> Result<Configuration, Error> {
+        let configuration = platform(info).map_err(|error| invalid(&error))?;
+        admit(self.runtime, configuration, Some(self.location)).map(|()| configuration)
     }
-    for (name, subtarget) in found.subtargets() {
-        result.subtargets.push((Name::new(name), providers(runtime, &owned(subtarget)?, depth + 1, budget)?));
+
+    fn registration(&self, info: &Instance<'_>) -> Result<Registration, Error> {
+        let registration = registration(self.runtime, info).map_err(|error| invalid(&error))?;
+        let fallback =
+            if let Fallback::Platform(platform) = &registration.registry.fallback { Some(platform) } else { None };
+        for platform in registration.registry.platforms.iter().chain(fallback) {
+            admit(self.runtime, platform.configuration, Some(self.location))?;
+        }
+        Ok(registration)
     }
-    result.native = Some(Arc::new(collection.clone()));
-    Ok(result)
+
+    fn providers(&mut self, collection: &OwnedFrozenValue, depth: usize) -> anyhow::Result<Providers> {
+        if self.subtargets_left == 0 || depth > self.runtime.limits().nesting {
+            bail!("it has too many subtargets, or they nest too deep");
+        }
+        self.subtargets_left -= 1;
+        let found =
+            Collection::from_value(collection.value()).ok_or_else(|| expected("providers", collection.value()))?;
+        let owned = |value: Value<'_>| {
+            value
+                .unpack_frozen()
+                .map(|frozen| collection.map(|_| frozen))
+                .ok_or_else(|| anyhow!("a provider is not frozen"))
+        };
+        let mut result = Providers::default();
+        result.setting = found.builtin(Builtin::ConstraintSettingInfo).map(setting).transpose()?;
+        result.value = found.builtin(Builtin::ConstraintValueInfo).map(constraint).transpose()?;
+        result.condition = found.builtin(Builtin::ConfigurationInfo).map(condition).transpose()?;
+        result.platform = found.find(Builtin::PlatformInfo.id()).map(|info| self.platform(info));
+        result.registration =
+            found.builtin(Builtin::ExecutionPlatformRegistrationInfo).map(|info| self.registration(info));
+        if let Some(info) = found.builtin(Builtin::TransitionInfo) {
+            let attrs = info.get("attrs");
+            let reads =
+                if attrs.is_none() { None } else { Some(each(Some(attrs), |name| string(name).map(Name::new))?) };
+            result.transition =
+                Some(transition::provided(self.runtime, owned(info.get("impl"))?, reads, self.location));
+        }
+        for (name, subtarget) in found.subtargets() {
+            result.subtargets.push((Name::new(name), self.providers(&owned(subtarget)?, depth + 1)?));
+        }
+        result.native = Some(Arc::new(collection.clone()));
+        Ok(result)
+    }
 }

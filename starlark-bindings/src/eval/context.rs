@@ -14,14 +14,13 @@ use starlark::values::{OwnedFrozenValue, ProvidesStaticType, Value};
 
 use super::Runtime;
 use super::errors::{location, plain};
-use super::file_state::{BuildFile, DefinedRule, PackageFile};
+use super::file_state::{BuildFile, ExpectedGlobal, GlobalName, PackageFile};
 use super::labels::{LabelReader, Written};
 use super::limits::Size;
 use super::parse::Parsed;
 use crate::disk::open_cell::OpenCell;
 use crate::strict::Form;
 
-const UNNAMED_RULE: Form = Form::Tolerated("a rule that is kept but not assigned to a global");
 const PEAK_MEMORY: Form =
     Form::Tolerated("a build file that passes its limit under `buck2.check_starlark_peak_memory`");
 
@@ -54,12 +53,11 @@ pub(crate) struct Context {
     pub call_depth: usize,
     /// How many record and enum types it has defined.
     pub types_defined: Cell<usize>,
-    /// The rules that it has defined.
-    pub rules: RefCell<Vec<DefinedRule>>,
     /// From `set_starlark_peak_allocated_byte_limit`.
     pub peak_memory_limit: Cell<Option<u64>>,
     /// How many more parts its attribute values may have. A small Starlark value can hold one part many times over.
     pub parts_left: Cell<usize>,
+    expected_globals: RefCell<Vec<ExpectedGlobal>>,
     kept: RefCell<Vec<FunctionId>>,
     printed: Cell<usize>,
 }
@@ -82,7 +80,7 @@ impl Context {
             depends_on_cell: Cell::new(false),
             call_depth: runtime.call_depth(),
             types_defined: Cell::new(0),
-            rules: RefCell::default(),
+            expected_globals: RefCell::default(),
             peak_memory_limit: Cell::new(None),
             parts_left: Cell::new(runtime.limits().heap_bytes / 64),
             kept: RefCell::default(),
@@ -191,6 +189,15 @@ impl Context {
         Ok(())
     }
 
+    /// The name of a value that the running function makes. If the file ends with the value kept and the name not
+    /// filled in, that is `form`.
+    pub fn expect_global(&self, form: Form, eval: &Evaluator<'_, '_, '_>) -> GlobalName {
+        let name = GlobalName::default();
+        let location = eval.call_stack_top_location().map(|span| location(&span));
+        self.expected_globals.borrow_mut().push(ExpectedGlobal { name: Arc::downgrade(&name), location, form });
+        name
+    }
+
     /// Keeps `value` beyond this evaluation. It can be fetched from the runtime once the file is frozen.
     pub fn keep<'v>(&self, value: Value<'v>, eval: &Evaluator<'v, '_, '_>) -> starlark::Result<FunctionId> {
         let module = eval.module();
@@ -261,10 +268,10 @@ impl Context {
             self.run_file(&module, parsed, globals, loaded)?;
             self.freeze(module)
         })?;
-        // Only the rules that the frozen module holds are still alive.
-        for rule in self.rules.take() {
-            if rule.name.upgrade().is_some_and(|name| name.lock().is_none()) {
-                self.runtime.cells.strictness.admit(UNNAMED_RULE, Some(rule.location))?;
+        // Only the values that the frozen module holds are still alive.
+        for expected in self.expected_globals.take() {
+            if expected.name.upgrade().is_some_and(|name| name.lock().is_none()) {
+                self.runtime.cells.strictness.admit(expected.form, expected.location)?;
             }
         }
         Ok(frozen)

@@ -12,6 +12,7 @@ use rustc_hash::FxHashMap;
 use starlark::environment::FrozenModule;
 
 use crate::disk::listing::Listing;
+use crate::strict::Form;
 
 pub(crate) const MIXED_SCHEMES: &str = "this project calls set_cfg_constructor, so its own functions resolve modifiers; \
      use set_modifiers and the `modifiers` attribute, or remove the constructor";
@@ -101,9 +102,13 @@ pub(crate) struct ImplicitSymbols {
     pub by_alias: BTreeMap<String, String>,
 }
 
-/// A call of `rule()`.
-pub(crate) struct DefinedRule {
-    /// The last global that it was assigned to.
+/// The global to which a rule, a provider or the like was assigned, if any.
+pub(crate) type GlobalName = Arc<Mutex<Option<Name>>>;
+
+/// Something that Buck2 wants assigned to a global, if it outlives its file's evaluation.
+pub(super) struct ExpectedGlobal {
     pub name: Weak<Mutex<Option<Name>>>,
-    pub location: Location,
+    pub location: Option<Location>,
+    /// What it is if it stays unassigned.
+    pub form: Form,
 }

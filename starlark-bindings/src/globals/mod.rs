@@ -10,12 +10,9 @@ mod xml;
 use std::sync::LazyLock;
 
 use starlark::environment::{Globals, GlobalsBuilder, LibraryExtension};
-use starlark::values::FrozenValue;
 
-use crate::values::builtin_providers::Builtin;
 use crate::values::named_type::TypeMaker;
-use crate::values::provider::ProviderTypeGen;
-use crate::values::{command, plugin, provider, regex, select, transition};
+use crate::values::{builtin_providers, command, plugin, provider, regex, select, transition, transitive_set};
 
 const EXTENSIONS: &[LibraryExtension] = &[
     LibraryExtension::CallStack,
@@ -42,7 +39,10 @@ fn buck2_names() -> Globals {
     for add in [
         action_api::names,
         crate::attrs::declare::functions,
+        crate::attrs::visibility::functions,
         build_file::functions,
+        builtin_providers::constructors,
+        crate::callbacks::analysis::anonymous::functions,
         command::functions,
         general::functions,
         package_file::functions,
@@ -52,11 +52,9 @@ fn buck2_names() -> Globals {
         crate::rules::functions,
         select::functions,
         transition::functions,
+        transitive_set::functions,
     ] {
         add(&mut builder);
-    }
-    for &builtin in Builtin::ALL {
-        builder.set(builtin.name(), ProviderTypeGen::<FrozenValue>::builtin(builtin));
     }
     builder.namespace("json", json::members);
     builder.namespace("__internal__", |builder| {

@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use anyhow::{anyhow, bail};
-use cfgraph_graph::Visibility;
 use starlark::environment::GlobalsBuilder;
 use starlark::eval::Evaluator;
 use starlark::starlark_module;
@@ -37,13 +36,6 @@ pub(super) fn package_value<'v>(tree: &Tree, key: &str, eval: &Evaluator<'v, '_,
     Ok(eval.heap().access_owned_frozen_value(Context::of(eval)?.runtime.kept(id).map_err(plain)?))
 }
 
-fn union(inherited: &Visibility, own: &Visibility) -> Visibility {
-    match (inherited, own) {
-        (Visibility::Only(inherited), Visibility::Only(own)) => Visibility::Only([&inherited[..], own].concat().into()),
-        _ => Visibility::Public,
-    }
-}
-
 fn require_root(context: &Context, function: &str) -> anyhow::Result<()> {
     if context.folder != context.runtime.root_package() {
         bail!("`{function}` can only be called from the PACKAGE file at the project root");
@@ -73,8 +65,8 @@ pub(super) fn functions(builder: &mut GlobalsBuilder) {
         context.admit_all(&labels, eval)?;
         file.own_visibility = (!visibility.is_none()).then(|| visible.clone());
         if inherit {
-            visible = union(&file.parent.visibility, &visible);
-            view = union(&file.parent.within_view, &view);
+            visible = file.parent.visibility.union(&visible);
+            view = file.parent.within_view.union(&view);
         }
         (file.tree.visibility, file.tree.within_view) = (visible, view);
         Ok(NoneType)

@@ -2,15 +2,23 @@
 
 use std::sync::Arc;
 
-use cfgraph_config::{Cell, Constraints, Label, Name, ProvidersLabel};
-use cfgraph_graph::{Analysis, Constructor, DynTransition, Error, Providers, Source, Target, TransitionDef};
+use cfgraph_config::{Cell, Constraints, Label, Location, Name, Pattern, ProvidersLabel};
+use cfgraph_graph::{Analysis, Constructor, Departure, DynTransition, Error, Providers, Source, Target, TransitionDef};
 
 use super::{Detector, Loader};
 use crate::callbacks;
 use crate::callbacks::modifiers::ProjectConstructor;
 use crate::strict::Form;
 
+const DETECTOR_RULE: Form =
+    Form::Tolerated("a rule of `target_platform_detector_spec` other than `target://path/...->//path:platform`");
+const SUBTARGET_EXECUTORS: Form = Form::Tolerated("a relative label or a subtarget as `build.execution_platforms`");
 const EMPTY_EXECUTORS: Form = Form::Tolerated("an empty `build.execution_platforms`; leave the key out");
+
+/// Whether `label`, written as `text`, is as Buck2 wants one in a buckconfig.
+fn is_whole_target(text: &str, label: ProvidersLabel) -> bool {
+    text.contains("//") && text.contains(':') && label.subtargets().is_empty()
+}
 
 impl Loader {
     fn read_detector(&self) -> Result<Detector, Error> {
@@ -22,10 +30,13 @@ impl Loader {
             let parts = text.strip_prefix("target:").and_then(|rule| rule.split_once("->"));
             let (pattern, platform) =
                 parts.ok_or_else(|| fail(format!("`{text}` is not of the form target:PATTERN->PLATFORM")))?;
-            scope
-                .pattern(pattern)
-                .and_then(|pattern| Ok((pattern, scope.label(platform)?)))
-                .map_err(|error| fail(error.to_string()))
+            let targets = scope.pattern(pattern).map_err(|error| fail(error.to_string()))?;
+            let label = scope.label(platform).map_err(|error| fail(error.to_string()))?;
+            if !matches!(targets, Pattern::Recursive(_)) || !pattern.contains("//") || !is_whole_target(platform, label)
+            {
+                self.runtime.cells.strictness.admit(DETECTOR_RULE, entry.location)?;
+            }
+            Ok((targets, label))
         };
         entry.value.split_whitespace().map(rule).collect()
     }
@@ -50,6 +61,14 @@ impl Source for Loader {
         Ok(rules.iter().find(|(pattern, _)| pattern.matches(label)).map(|&(_, platform)| platform))
     }
 
+    fn platform_named(&self, name: &str, location: Option<Location>) -> Result<Option<Label>, Error> {
+        callbacks::departures::platform_named(&self.runtime, name, location)
+    }
+
+    fn allow(&self, departure: &Departure, location: Option<Location>) -> Result<(), Error> {
+        callbacks::departures::allow(&self.runtime, departure, location)
+    }
+
     fn execution_platforms(&self) -> Result<Option<ProvidersLabel>, Error> {
         let root = self.runtime.root_cell()?;
         let Some(entry) = root.config.get("build", "execution_platforms") else { return Ok(None) };
@@ -57,7 +76,11 @@ impl Source for Loader {
             return self.runtime.cells.strictness.admit(EMPTY_EXECUTORS, entry.location).map(|()| None);
         }
         let label = root.scope(self.runtime.root_package()).label(&entry.value);
-        label.map(Some).map_err(|error| entry.error(format!("build.execution_platforms: {error}")))
+        let label = label.map_err(|error| entry.error(format!("build.execution_platforms: {error}")))?;
+        if !is_whole_target(&entry.value, label) {
+            self.runtime.cells.strictness.admit(SUBTARGET_EXECUTORS, entry.location)?;
+        }
+        Ok(Some(label))
     }
 
     fn transition(&self, definition: &TransitionDef, refs: &[&Providers]) -> Result<Arc<DynTransition>, Error> {

@@ -12,8 +12,8 @@ use starlark::values::structs::StructRef;
 use super::{Analyzed, Project};
 use crate::values::collection::Collection;
 use crate::values::command::CommandLine;
+use crate::values::instance::Instance;
 use crate::values::items;
-use crate::values::provider::Instance;
 
 /// Providers can share their parts, or hold themselves, so the JSON of one target is bounded.
 const DEEPEST_JSON: usize = 100;

@@ -1,5 +1,6 @@
 //! A Buck2 project on disk: the crate's front door.
 
+mod analyzed;
 mod facts;
 mod inspect;
 mod words;
@@ -13,8 +14,8 @@ use allocative::Allocative;
 use cfgraph_config::{Cell, Location, Name, Package, ProvidersLabel};
 use cfgraph_graph::{Engine, Error, Node, Request};
 use cfgraph_query::{Graph, Selection};
-use starlark::values::OwnedFrozenValue;
 
+pub use self::analyzed::Analyzed;
 pub use self::facts::PackageValues;
 use crate::callbacks::native;
 use crate::disk::buckconfig::Buckconfig;
@@ -24,8 +25,6 @@ use crate::files::text::read_source;
 use crate::files::{Disk, Files};
 use crate::load::Loader;
 use crate::options::Options;
-use crate::values::actions::Artifact;
-use crate::values::collection::Collection;
 
 /// A Buck2 project. Files are read when first needed, and only once; nothing is ever written into it.
 pub struct Project {
@@ -44,27 +43,6 @@ pub struct LoadStats {
     pub files: usize,
     /// Their size.
     pub bytes: usize,
-}
-
-/// What a rule's implementation returned.
-pub struct Analyzed(OwnedFrozenValue);
-
-impl Analyzed {
-    fn collection(&self) -> Option<&Collection<'_>> {
-        Collection::from_value(self.0.value())
-    }
-
-    /// The paths of its default outputs, from the project root.
-    pub fn default_outputs(&self) -> Vec<String> {
-        let outputs = self.collection().map(Collection::default_outputs).unwrap_or_default();
-        outputs.iter().filter_map(|&output| Some(Artifact::from_value(output)?.path.clone())).collect()
-    }
-
-    /// The name of each provider, and its text as Buck2 prints it.
-    pub fn providers(&self) -> Vec<(Name, String)> {
-        let instances = self.collection().into_iter().flat_map(Collection::instances);
-        instances.map(|(value, instance)| (instance.shape.name, format!("{value:#}"))).collect()
-    }
 }
 
 impl Project {

@@ -7,7 +7,7 @@ use allocative::Allocative;
 use anyhow::{anyhow, bail};
 use cfgraph_config::{Name, ProvidersLabel, Suggestion};
 use cfgraph_exec::Group;
-use cfgraph_graph::{Attr, DepKind, Incoming, Rule, RuleKind, RuleSpec};
+use cfgraph_graph::{Attr, DepKind, FunctionId, Incoming, Rule, RuleKind, RuleSpec};
 use parking_lot::Mutex;
 use starlark::collections::SmallMap;
 use starlark::environment::GlobalsBuilder;
@@ -16,16 +16,18 @@ use starlark::values::dict::DictRef;
 use starlark::values::{NoSerialize, ProvidesStaticType, StarlarkValue, StringValue, Value, starlark_value};
 use starlark::{starlark_module, starlark_simple_value};
 
+use super::Implementation;
 use super::target::CallableRule;
 use crate::attrs::AttrType;
 use crate::attrs::declare::AttrDef;
-use crate::eval::file_state::{DefinedRule, MIXED_SCHEMES};
+use crate::eval::file_state::{GlobalName, MIXED_SCHEMES};
 use crate::eval::{Context, Phase};
 use crate::strict::Form;
 use crate::values::plugin::plugin_kind;
 use crate::values::transition::{Arity, transition};
 use crate::values::{each, expected, string};
 
+const UNNAMED: Form = Form::Tolerated("a rule that is kept but not assigned to a global");
 const RULE_COMPATIBILITY: Form = Form::Addition("`target_compatible_with` on a rule");
 const EXEC_GROUPS: Form = Form::Addition("execution groups");
 const CFG_OVERRIDE: Form = Form::Addition("cfg_override");
@@ -42,7 +44,7 @@ pub(crate) struct RuleValue {
     /// The file that declares it.
     file: Name,
     /// The last global of that file to which it was assigned.
-    name: Arc<Mutex<Option<Name>>>,
+    name: GlobalName,
     /// Made at the first call: a project uses few of its prelude's rules.
     callable: OnceLock<CallableRule>,
 }
@@ -59,6 +61,12 @@ impl RuleValue {
             .ok_or_else(|| anyhow!("a rule must be assigned to a global of a .bzl file before it is called"))?;
         Ok(self.callable.get_or_init(|| CallableRule::new(name, self.spec.clone(), &self.attributes)))
     }
+}
+
+/// The name of the `rule()` `value`, and where its [`Implementation`] is kept.
+pub(crate) fn named_implementation(value: Value<'_>) -> Option<(Name, FunctionId)> {
+    let rule = RuleValue::from_value(value)?;
+    Some(((*rule.name.lock())?, rule.spec.implementation?))
 }
 
 impl fmt::Display for RuleValue {
@@ -219,13 +227,9 @@ pub(crate) fn functions(builder: &mut GlobalsBuilder) {
         }
         spec.uses_plugins = each(uses_plugins, plugin_kind)?;
         spec.target_compatible_with = labels(context, target_compatible_with)?;
-        spec.implementation = Some(context.keep(r#impl, eval)?);
+        spec.implementation = Some(context.keep(Implementation::pack(r#impl, &attrs, eval.heap()), eval)?);
         spec.file = Some(declaring_file(context));
-        let name = Arc::default();
-        context
-            .rules
-            .borrow_mut()
-            .push(DefinedRule { name: Arc::downgrade(&name), location: context.calling_line(eval) });
+        let name = context.expect_global(UNNAMED, eval);
         let attributes = declared_attributes(&attrs, &spec.exec_groups)?;
         Ok(RuleValue { spec, attributes, file: context.path, name, callable: OnceLock::new() })
     }

@@ -2,6 +2,8 @@
 
 #[allow(unsafe_code, reason = "the derives of `starlark` implement unsafe traits")]
 mod declare;
+mod implementation;
 mod target;
 
-pub(crate) use self::declare::functions;
+pub(crate) use self::declare::{functions, named_implementation};
+pub(crate) use self::implementation::Implementation;

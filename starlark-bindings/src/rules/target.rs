@@ -6,7 +6,10 @@ use std::sync::Arc;
 
 use anyhow::{anyhow, bail};
 use cfgraph_config::{Label, Location, Name};
-use cfgraph_graph::{Attr, Attribute, DepKind, InputKind, Role, Rule, RuleSpec, TargetBuilder};
+use cfgraph_graph::{
+    Attr, Attribute, DepKind, InputKind, Pending, Role, Rule, RuleSpec, Target, TargetBuilder, TransitionRef,
+    Visibility,
+};
 use starlark::collections::SmallMap;
 use starlark::eval::Evaluator;
 use starlark::values::{StringValue, Value};
@@ -21,6 +24,7 @@ use crate::strict::Form;
 use crate::values::string;
 
 const ADDED_ATTRIBUTE: Form = Form::Addition("`cfg` and `default_cfg` on a target");
+const OUTSIDE_VIEW: Form = Form::Tolerated("a dep's platform, or a transition target, that is outside `within_view`");
 const REQUIRED_NONE: Form = Form::Tolerated("None for an attribute that has no default");
 
 /// How the value of one attribute is read.
@@ -105,6 +109,9 @@ impl CallableRule {
         }
         context.admit_all(&call.coercer.labels, eval)?;
         let target = call.target.build(file.info.borrow().clone()).map_err(plain)?;
+        if names_configuration_outside_view(&target) {
+            context.admit(OUTSIDE_VIEW, eval)?;
+        }
         let options = &context.runtime.cells.options;
         match file.targets.borrow_mut().entry(label) {
             Entry::Vacant(slot) => _ = slot.insert(Arc::new(target)),
@@ -116,6 +123,32 @@ impl CallableRule {
         }
         Ok(label)
     }
+}
+
+/// Like deps, the platforms and transitions that a target names must be within its view, unless its rule names them too.
+fn names_configuration_outside_view(target: &Target) -> bool {
+    let view = target.within_view();
+    if *view == Visibility::Public {
+        return false;
+    }
+    let is_outside = |label: &Label| label.package() != target.label().package() && !view.covers(*label);
+    target.live_attributes().any(|(attribute, value)| {
+        let by_default = attribute.default.as_deref().map(platforms_and_transitions).unwrap_or_default();
+        platforms_and_transitions(value).iter().any(|label| is_outside(label) && !by_default.contains(label))
+    })
+}
+
+fn platforms_and_transitions(value: &Attr) -> Vec<Label> {
+    let mut labels = Vec::new();
+    value.for_each_possible(&mut |leaf| match leaf {
+        Attr::Label(label, Role::Transition) => labels.push(label.target()),
+        Attr::Link(Pending::Dep(dep)) => match dep.kind() {
+            DepKind::Platform(label) | DepKind::Transition(TransitionRef::Target(label)) => labels.push(label.target()),
+            _ => {}
+        },
+        _ => {}
+    });
+    labels
 }
 
 impl Call<'_> {
@@ -131,6 +164,9 @@ impl Call<'_> {
             _ => {
                 let position = self.target.position(key).map_err(plain)?;
                 if let Some(coerced) = self.coerce(key, &slots[position], value).map_err(|problem| blame(&problem))? {
+                    if let Some(types) = slots[position].definition.ty.mixed_sum(&coerced) {
+                        self.target.add_mixed_sum(key.into(), types);
+                    }
                     self.target.set_at(position, coerced);
                 }
             }

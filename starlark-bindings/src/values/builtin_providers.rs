@@ -1,4 +1,4 @@
-//! Buck2's own provider types. Their constructors check their fields, so that what reads them need not.
+//! Buck2's own provider types. The constructors of those that configuration reads check their fields.
 
 use std::fmt;
 use std::sync::{Arc, LazyLock};
@@ -6,71 +6,141 @@ use std::sync::{Arc, LazyLock};
 use allocative::Allocative;
 use anyhow::{anyhow, bail};
 use cfgraph_config::Name;
-use cfgraph_graph::ProviderId;
-use starlark::collections::SmallMap;
+use cfgraph_graph::{InputKind, ProviderId};
+use indexmap::IndexMap;
+use starlark::collections::StarlarkHasher;
+use starlark::environment::GlobalsBuilder;
 use starlark::eval::{Arguments, Evaluator};
-use starlark::starlark_complex_value;
-use starlark::values::dict::{AllocDict, Dict, DictMut, DictRef};
+use starlark::starlark_simple_value;
+use starlark::typing::Ty;
+use starlark::values::dict::AllocDict;
 use starlark::values::list::AllocList;
-use starlark::values::{
-    Coerce, Freeze, Heap, NoSerialize, ProvidesStaticType, StarlarkValue, Trace, Value, ValueLifetimeless, ValueLike,
-    starlark_value,
-};
+use starlark::values::{Demand, Heap, NoSerialize, ProvidesStaticType, StarlarkValue, Value, starlark_value};
 
-use super::actions::Artifact;
+use super::artifact::Artifact;
 use super::collection::Collection;
 use super::command::CommandLine;
+use super::configuration_info::{self, copy_dict};
+use super::instance::{Instance, Shape};
 use super::label::LabelValue;
-use super::provider::{Instance, InstanceGen, Shape};
+use super::types::{Matcher, new_type};
 use super::{bind, each, expected, string};
+use crate::eval::Context;
+use crate::eval::errors::raise;
+use crate::eval::runtime::FIRST_USER_PROVIDER;
+use crate::strict::Form;
 
+const POSITIONAL: Form = Form::Tolerated("a positional argument of a built-in provider that takes it by name");
+const ODD_ARGUMENTS: Form =
+    Form::Tolerated("a built-in provider or record with an unknown argument, or without a required one");
+const LABEL_TYPE: Form =
+    Form::Tolerated("a configured label or a subtarget in a provider that takes a plain one; use `raw_target()`");
+const INCOMPLETE_REMOTE: Form =
+    Form::Tolerated("`remote_enabled = True` without `remote_execution_properties` and `remote_execution_use_case`");
+const TRANSITION_SIGNATURE: Form =
+    Form::Tolerated("a TransitionInfo whose `impl` cannot be called with `platform` alone");
+
+/// Each entry is a name, the type of its constructor, and its fields.
 macro_rules! builtins {
-    ($($name:ident $([$($field:ident),*])?,)*) => {
-        /// A built-in provider or record. One with no fields listed holds whatever it is given, since configuration never reads it.
-        #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    ($($name:ident $constructor:literal $fields:literal,)*) => {
+        /// A built-in provider or record.
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, ProvidesStaticType)]
         pub(crate) enum Builtin { $($name),* }
 
         impl Builtin {
-            pub const ALL: &[Self] = &[$(Self::$name),*];
+            const ALL: &[Self] = &[$(Self::$name),*];
 
             pub fn name(self) -> &'static str {
                 match self { $(Self::$name => stringify!($name)),* }
             }
 
-            fn fields(self) -> &'static [&'static str] {
-                match self { $(Self::$name => &[$($(stringify!($field)),*)?]),* }
+            fn fields(self) -> &'static str {
+                match self { $(Self::$name => $fields),* }
             }
         }
+
+        pub(crate) fn constructors(builder: &mut GlobalsBuilder) {
+            $(builder.set(stringify!($name), $name);)*
+        }
+
+        // Each has a Rust type of its own, because `type(DefaultInfo)` names it.
+        $(
+            #[derive(Debug, ProvidesStaticType, NoSerialize, Allocative)]
+            struct $name;
+            starlark_simple_value!($name);
+
+            impl fmt::Display for $name {
+                fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                    f.write_str(stringify!($name))
+                }
+            }
+
+            #[starlark_value(type = $constructor)]
+            impl<'v> StarlarkValue<'v> for $name {
+                fn provide(&'v self, demand: &mut Demand<'_, 'v>) {
+                    demand.provide_value(Builtin::$name);
+                }
+
+                fn eval_type(&self) -> Option<Ty> {
+                    Some(Builtin::$name.ty())
+                }
+
+                fn write_hash(&self, hasher: &mut StarlarkHasher) -> starlark::Result<()> {
+                    std::hash::Hash::hash(&Builtin::$name.id(), hasher);
+                    Ok(())
+                }
+
+                fn invoke(
+                    &self,
+                    _me: Value<'v>,
+                    arguments: &Arguments<'v, '_>,
+                    eval: &mut Evaluator<'v, '_, '_>,
+                ) -> starlark::Result<Value<'v>> {
+                    Builtin::$name.construct(arguments, eval)
+                }
+            }
+        )*
     };
 }
 
 builtins! {
-    DefaultInfo[sub_targets, default_outputs, other_outputs],
-    RunInfo[args],
-    ConstraintSettingInfo[label, default],
-    ConstraintValueInfo[setting, label],
-    ConfigurationInfo[constraints, values],
-    PlatformInfo[label, configuration],
-    TransitionInfo[impl, attrs],
-    ExecutionPlatformInfo[label, configuration, executor_config],
-    ExecutionPlatformRegistrationInfo[platforms, fallback, exec_marker_constraint],
-    DepOnlyIncompatibleInfo,
-    ExternalRunnerTestInfo,
-    InstallInfo,
-    InternalRunnerTestInfo,
-    LocalResourceInfo,
-    TemplatePlaceholderInfo,
-    ValidationInfo,
-    WorkerInfo,
-    WorkerRunInfo,
-    AnalysisContext[label, attrs, actions, plugins],
-    CommandExecutorConfig,
-    DepOnlyIncompatibleRollout,
-    RequiredTestLocalResource,
-    ValidationSpec,
+    DefaultInfo "default_info_callable" "sub_targets default_outputs other_outputs",
+    RunInfo "run_info_callable" "args",
+    ConstraintSettingInfo "constraint_setting_info_callable" "label default",
+    ConstraintValueInfo "constraint_value_info_callable" "setting label",
+    ConfigurationInfo "configuration_info_callable" "constraints values",
+    PlatformInfo "platform_info_callable" "label configuration",
+    TransitionInfo "transition_info_callable" "impl attrs",
+    ExecutionPlatformInfo "execution_platform_info_callable" "label configuration executor_config",
+    ExecutionPlatformRegistrationInfo "execution_platform_registration_info_callable" "platforms fallback exec_marker_constraint",
+    DepOnlyIncompatibleInfo "dep_only_incompatible_info_callable" "custom_soft_errors",
+    ExternalRunnerTestInfo "external_runner_test_info_callable"
+        "test_type command env labels contacts use_project_relative_paths run_from_project_root default_executor \
+        executor_overrides local_resources required_local_resources worker supports_test_execution_caching",
+    InstallInfo "install_info_callable" "installer files",
+    InternalRunnerTestInfo "internal_runner_test_info_callable"
+        "test_type command listing_command env labels contacts use_project_relative_paths run_from_project_root \
+        default_executor executor_overrides local_resources required_local_resources worker parse_test_listing parse_test_result",
+    LocalResourceInfo "local_resource_info_callable" "setup resource_env_vars setup_timeout_seconds",
+    TemplatePlaceholderInfo "template_placeholder_info_callable" "unkeyed_variables keyed_variables",
+    ValidationInfo "validation_info_callable" "validations",
+    WorkerInfo "worker_info_callable" "exe env concurrency streaming supports_bazel_remote_persistent_worker_protocol",
+    WorkerRunInfo "worker_run_info_callable" "worker remote_worker exe",
+    AnalysisContext "type" "label attrs actions plugins",
+    CommandExecutorConfig "function"
+        "local_enabled remote_enabled remote_cache_enabled remote_dep_file_cache_enabled remote_execution_properties \
+        remote_execution_action_key remote_execution_max_input_files_mebibytes remote_execution_queue_time_threshold_s \
+        remote_execution_use_case use_limited_hybrid allow_limited_hybrid_fallbacks allow_hybrid_fallbacks_on_failure \
+        use_windows_path_separators use_persistent_workers use_bazel_protocol_remote_persistent_workers allow_cache_uploads \
+        max_cache_upload_mebibytes experimental_low_pass_filter remote_output_paths network_access \
+        remote_execution_resource_units remote_execution_dependencies remote_execution_gang_workers \
+        remote_execution_dynamic_image meta_internal_extra_params priority",
+    DepOnlyIncompatibleRollout "dep_only_incompatible_rollout_callable" "target_patterns exclusions",
+    RequiredTestLocalResource "function" "name listing execution",
+    ValidationSpec "function" "name validation_result optional",
 }
 
-const _: () = assert!(Builtin::ALL.len() <= crate::eval::runtime::FIRST_USER_PROVIDER);
+const _: () = assert!(Builtin::ALL.len() <= FIRST_USER_PROVIDER);
 
 impl Builtin {
     pub fn id(self) -> ProviderId {
@@ -90,15 +160,26 @@ impl Builtin {
         Arc::new(Shape { name: self.name().into(), id: self.id(), fields })
     }
 
-    pub fn shape(self) -> Arc<Shape> {
-        static SHAPES: LazyLock<Vec<Arc<Shape>>> =
-            LazyLock::new(|| Builtin::ALL.iter().map(|builtin| builtin.shape_with(builtin.fields().into())).collect());
-        SHAPES[self as usize].clone()
+    pub fn shape(self) -> &'static Arc<Shape> {
+        static SHAPES: LazyLock<Vec<Arc<Shape>>> = LazyLock::new(|| {
+            Builtin::ALL
+                .iter()
+                .map(|builtin| builtin.shape_with(builtin.fields().split_whitespace().collect()))
+                .collect()
+        });
+        &SHAPES[self as usize]
+    }
+
+    fn ty(self) -> Ty {
+        static TYPES: LazyLock<Vec<Ty>> = LazyLock::new(|| {
+            Builtin::ALL.iter().map(|builtin| new_type(builtin.name(), Matcher::Instance(builtin.id().0))).collect()
+        });
+        TYPES[self as usize].clone()
     }
 
     /// An instance with `values` in the order of its fields.
     pub fn alloc<'v>(self, values: impl Into<Vec<Value<'v>>>, heap: Heap<'v>) -> Value<'v> {
-        heap.alloc(Instance { shape: self.shape(), values: values.into() })
+        heap.alloc(Instance { shape: self.shape().clone(), values: values.into() })
     }
 
     pub fn unpack(self, value: Value<'_>) -> anyhow::Result<&Instance<'_>> {
@@ -111,159 +192,170 @@ impl Builtin {
         Self::DefaultInfo
             .alloc([heap.alloc(AllocDict::EMPTY), heap.alloc(AllocList::EMPTY), heap.alloc(AllocList::EMPTY)], heap)
     }
-}
 
-/// A new dict with the entries of `dict`, each value replaced by what `check` gives.
-fn copy_dict<'v>(
-    dict: Value<'v>,
-    heap: Heap<'v>,
-    check: impl Fn(Value<'v>, Value<'v>) -> anyhow::Result<Value<'v>>,
-) -> anyhow::Result<Value<'v>> {
-    let entries = DictRef::from_value(dict).ok_or_else(|| expected("a dict", dict))?;
-    let mut copy = SmallMap::with_capacity(entries.len());
-    for (key, value) in entries.iter_hashed() {
-        copy.insert_hashed(key, check(*key.key(), value)?);
-    }
-    Ok(heap.alloc(Dict::new(copy)))
-}
-
-fn setting_label(value: Value<'_>) -> anyhow::Result<Value<'_>> {
-    Ok(Builtin::ConstraintSettingInfo.unpack(Builtin::ConstraintValueInfo.unpack(value)?.get("setting"))?.get("label"))
-}
-
-fn configuration_info<'v>(constraints: Value<'v>, values: Value<'v>, heap: Heap<'v>) -> anyhow::Result<Vec<Value<'v>>> {
-    let constraint = |key, value| match (LabelValue::unpack(key)?, LabelValue::unpack(setting_label(value)?)?) {
-        (key, setting) if key == setting => Ok(value),
-        (key, setting) => bail!("the key {key} holds a value of another setting, {setting}"),
-    };
-    let buckconfig = |key, value| {
-        if string(key)?.contains('.') {
-            string(value).map(|_| value)
-        } else {
-            Err(expected("a key of the form section.key", key))
+    fn construct<'v>(self, arguments: &Arguments<'v, '_>, eval: &Evaluator<'v, '_, '_>) -> starlark::Result<Value<'v>> {
+        if let Some(signature) = self.unread_signature() {
+            return self.construct_unread(&signature, arguments, eval);
         }
-    };
-    Ok(vec![copy_dict(constraints, heap, constraint)?, copy_dict(values, heap, buckconfig)?])
+        let heap = eval.heap();
+        let parameters = match self {
+            Self::DefaultInfo => &["default_output", "default_outputs", "other_outputs", "sub_targets"],
+            _ => &self.shape().fields[..],
+        };
+        if !matches!(self, Self::DefaultInfo | Self::RunInfo) && arguments.positions(heap)?.next().is_some() {
+            Context::of(eval)?.admit(POSITIONAL, eval)?;
+        }
+        let given = bind(self.name(), parameters, parameters.len(), arguments, heap)?;
+        let given = Vec::from_iter(given.into_iter().map(|value| value.filter(|value| !value.is_none())));
+        let values = self
+            .checked(&given, eval)
+            .map_err(|error| raise(InputKind::Provider, format!("{}: {error}", self.name())))?;
+        Ok(self.alloc(values, heap))
+    }
+
+    /// Its fields, from arguments in which `None` counts as absent.
+    fn checked<'v>(self, given: &[Option<Value<'v>>], eval: &Evaluator<'v, '_, '_>) -> anyhow::Result<Vec<Value<'v>>> {
+        let heap = eval.heap();
+        let needed = |at: usize| given[at].ok_or_else(|| anyhow!("`{}` is missing", self.shape().fields[at]));
+        let optional = |at: usize| given[at].unwrap_or_else(Value::new_none);
+        let of_type = |at, wanted: Self| needed(at).and_then(|value| wanted.unpack(value).map(|_| value));
+        let label = |value: Value<'v>, types: &[&str]| {
+            let label = LabelValue::unpack(value)?;
+            if !types.contains(&value.get_type()) {
+                Context::of(eval)?.admit(LABEL_TYPE, eval)?;
+            }
+            anyhow::Ok(label)
+        };
+        let target = |at| anyhow::Ok(heap.alloc(LabelValue::target(label(needed(at)?, &["TargetLabel"])?.target())));
+        let providers_label = |value, types| anyhow::Ok(heap.alloc(LabelValue::providers(label(value, types)?)));
+        Ok(match self {
+            Self::DefaultInfo => default_info(given, heap)?,
+            Self::RunInfo => vec![heap.alloc(CommandLine::of(given[0], eval)?)],
+            Self::ConstraintSettingInfo => {
+                let default = given[1].map(|default| providers_label(default, &["ProvidersLabel"])).transpose()?;
+                vec![target(0)?, default.unwrap_or_else(Value::new_none)]
+            }
+            Self::ConstraintValueInfo => {
+                vec![
+                    of_type(0, Self::ConstraintSettingInfo)?,
+                    providers_label(needed(1)?, &["TargetLabel", "ProvidersLabel"])?,
+                ]
+            }
+            Self::ConfigurationInfo => configuration_info::fields(needed(0)?, needed(1)?, eval)?,
+            Self::PlatformInfo => vec![string(needed(0)?).and(needed(0))?, of_type(1, Self::ConfigurationInfo)?],
+            Self::TransitionInfo => {
+                each(given[1], string)?;
+                if ![&["platform"][..], &["platform", "attrs"]].iter().any(|names| takes(optional(0), names)) {
+                    Context::of(eval)?.admit(TRANSITION_SIGNATURE, eval)?;
+                }
+                vec![needed(0)?, optional(1)]
+            }
+            Self::ExecutionPlatformInfo => vec![target(0)?, of_type(1, Self::ConfigurationInfo)?, needed(2)?],
+            Self::ExecutionPlatformRegistrationInfo => {
+                let platforms =
+                    each(Some(needed(0)?), |platform| Self::ExecutionPlatformInfo.unpack(platform).map(|_| platform))?;
+                vec![heap.alloc(platforms), optional(1), optional(2)]
+            }
+            _ => bail!("only Buck2 makes one"),
+        })
+    }
+}
+
+/// Whether `function` can be called with just these named arguments, as far as can be told.
+pub(super) fn takes(function: Value<'_>, names: &[&str]) -> bool {
+    function.parameters_spec().map_or(function.get_type() == "function", |spec| spec.can_fill_with_args(0, names))
 }
 
 fn default_info<'v>(given: &[Option<Value<'v>>], heap: Heap<'v>) -> anyhow::Result<Vec<Value<'v>>> {
     let &[single, several, others, subtargets] = given else { bail!("DefaultInfo has four parameters") };
     let artifact = |value| Artifact::from_value(value).map(|_| value).ok_or_else(|| expected("an artifact", value));
-    if single.is_some() && several.is_some() {
-        bail!("give default_output or default_outputs, not both");
-    }
-    let outputs = single.map_or_else(|| each(several, artifact), |single| Ok(vec![artifact(single)?]))?;
+    let outputs = match (single, several) {
+        (Some(_), Some(_)) => bail!("give default_output or default_outputs, not both"),
+        (Some(single), None) => vec![artifact(single)?],
+        (None, _) => each(several, artifact)?,
+    };
     let subtarget =
-        |name, providers| string(name).and_then(|_| Ok(heap.alloc(Collection::gather(providers, true, heap)?)));
-    let subtargets =
-        subtargets.map_or_else(|| Ok(heap.alloc(AllocDict::EMPTY)), |dict| copy_dict(dict, heap, subtarget))?;
+        |name, providers| string(name).and_then(|_| Ok(heap.alloc(Collection::of_subtarget(providers, heap)?)));
+    let subtargets = match subtargets {
+        Some(dict) => copy_dict(dict, heap, subtarget)?,
+        None => heap.alloc(AllocDict::EMPTY),
+    };
     Ok(vec![subtargets, heap.alloc(outputs), heap.alloc(each(others, Ok)?)])
 }
 
-/// The checked fields of `builtin`, from arguments in which `None` counts as absent.
-fn checked<'v>(builtin: Builtin, given: &[Option<Value<'v>>], heap: Heap<'v>) -> anyhow::Result<Vec<Value<'v>>> {
-    let needed = |at: usize| given[at].ok_or_else(|| anyhow!("`{}` is missing", builtin.fields()[at]));
-    let optional = |at: usize| given[at].unwrap_or_else(Value::new_none);
-    let of_type = |at, wanted: Builtin| needed(at).and_then(|value| wanted.unpack(value).map(|_| value));
-    let target = |at| Ok::<_, anyhow::Error>(heap.alloc(LabelValue::target(LabelValue::unpack(needed(at)?)?.target())));
-    let providers_label =
-        |value| Ok::<_, anyhow::Error>(heap.alloc(LabelValue::providers(LabelValue::unpack(value)?, None)));
-    Ok(match builtin {
-        Builtin::DefaultInfo => default_info(given, heap)?,
-        Builtin::RunInfo => vec![heap.alloc(CommandLine::of(given[0], heap))],
-        Builtin::ConstraintSettingInfo => vec![target(0)?, given[1].map_or(Ok(Value::new_none()), providers_label)?],
-        Builtin::ConstraintValueInfo => vec![of_type(0, Builtin::ConstraintSettingInfo)?, providers_label(needed(1)?)?],
-        Builtin::ConfigurationInfo => configuration_info(needed(0)?, needed(1)?, heap)?,
-        Builtin::PlatformInfo => vec![string(needed(0)?).and(needed(0))?, of_type(1, Builtin::ConfigurationInfo)?],
-        Builtin::TransitionInfo => vec![needed(0)?, each(given[1], string).map(|_| optional(1))?],
-        Builtin::ExecutionPlatformInfo => vec![target(0)?, of_type(1, Builtin::ConfigurationInfo)?, needed(2)?],
-        Builtin::ExecutionPlatformRegistrationInfo => {
-            let platforms =
-                each(Some(needed(0)?), |platform| Builtin::ExecutionPlatformInfo.unpack(platform).map(|_| platform))?;
-            vec![heap.alloc(platforms), optional(1), optional(2)]
-        }
-        _ => bail!("only Buck2 makes one"),
-    })
+/// How a type that configuration never reads takes its arguments, which are its fields. Both are lists of names.
+struct Signature {
+    positional: &'static str,
+    required: &'static str,
 }
 
-pub(crate) fn construct<'v>(
-    builtin: Builtin,
-    arguments: &Arguments<'v, '_>,
-    heap: Heap<'v>,
-) -> starlark::Result<Value<'v>> {
-    let parameters = match builtin {
-        Builtin::DefaultInfo => &["default_output", "default_outputs", "other_outputs", "sub_targets"],
-        _ => builtin.fields(),
-    };
-    if parameters.is_empty() {
-        let first = if builtin == Builtin::ExternalRunnerTestInfo { "type" } else { "name" };
-        let unnamed = [first].into_iter().zip(arguments.positions(heap)?);
-        let named = arguments.names_map()?.into_iter().map(|(name, value)| (Name::new(&name).as_str(), value));
-        let (fields, values) = unnamed.chain(named).unzip();
-        return Ok(heap.alloc(Instance { shape: builtin.shape_with(fields), values }));
+impl Builtin {
+    fn unread_signature(self) -> Option<Signature> {
+        let (positional, required) = match self {
+            Self::DepOnlyIncompatibleInfo | Self::DepOnlyIncompatibleRollout | Self::ValidationInfo => {
+                ("", self.fields())
+            }
+            Self::ExternalRunnerTestInfo => ("", "test_type"),
+            Self::InstallInfo => (self.fields(), self.fields()),
+            Self::InternalRunnerTestInfo => {
+                let first = "test_type parse_test_listing parse_test_result listing_command";
+                (first, first)
+            }
+            Self::LocalResourceInfo => ("", "setup resource_env_vars"),
+            Self::TemplatePlaceholderInfo => (self.fields(), ""),
+            Self::WorkerInfo => ("exe env", ""),
+            Self::WorkerRunInfo => ("", ""),
+            Self::CommandExecutorConfig => ("", "local_enabled remote_enabled"),
+            Self::RequiredTestLocalResource => ("name", "name"),
+            Self::ValidationSpec => ("", "name validation_result"),
+            _ => return None,
+        };
+        Some(Signature { positional, required })
     }
-    let given = bind(builtin.name(), parameters, parameters.len(), arguments, heap)?;
-    let given: Vec<_> = given.into_iter().map(|value| value.filter(|value| !value.is_none())).collect();
-    let values = checked(builtin, &given, heap).map_err(|error| anyhow!("{}: {error}", builtin.name()))?;
-    Ok(builtin.alloc(values, heap))
-}
 
-/// A method of one `ConfigurationInfo`. It cannot be a method of the Rust type, which users' providers share.
-#[derive(Debug, Trace, Freeze, Coerce, ProvidesStaticType, NoSerialize, Allocative)]
-#[repr(C)]
-pub(crate) struct MethodGen<V: ValueLifetimeless> {
-    #[trace(static)]
-    #[freeze(identity)]
-    name: &'static str,
-    constraints: V,
-    values: V,
-}
-starlark_complex_value!(pub(crate) Method);
-
-pub(crate) fn method<'v, V: ValueLike<'v>>(this: &InstanceGen<V>, name: &str, heap: Heap<'v>) -> Option<Value<'v>> {
-    let name = ["copy", "get", "insert", "pop"].into_iter().find(|known| *known == name)?;
-    let method = || heap.alloc(Method { name, constraints: this.get("constraints"), values: this.get("values") });
-    (this.id() == Builtin::ConfigurationInfo.id()).then(method)
-}
-
-impl<V: ValueLifetimeless> fmt::Display for MethodGen<V> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "ConfigurationInfo.{}", self.name)
-    }
-}
-
-#[starlark_value(type = "function")]
-impl<'v, V: ValueLike<'v>> StarlarkValue<'v> for MethodGen<V>
-where
-    Self: ProvidesStaticType<'v>,
-{
-    fn invoke(
-        &self,
-        _me: Value<'v>,
+    fn construct_unread<'v>(
+        self,
+        signature: &Signature,
         arguments: &Arguments<'v, '_>,
-        eval: &mut Evaluator<'v, '_, '_>,
+        eval: &Evaluator<'v, '_, '_>,
     ) -> starlark::Result<Value<'v>> {
-        let (constraints, heap) = (self.constraints.to_value(), eval.heap());
-        if self.name == "copy" {
-            return Ok(
-                Builtin::ConfigurationInfo.alloc(configuration_info(constraints, self.values.to_value(), heap)?, heap)
-            );
+        let (context, heap, fields) = (Context::of(eval)?, eval.heap(), &self.shape().fields);
+        let unnamed = Vec::from_iter(arguments.positions(heap)?);
+        let mut positional = Vec::from_iter(signature.positional.split_whitespace());
+        if unnamed.len() > positional.len() {
+            context.admit(POSITIONAL, eval)?;
+            positional.clone_from(fields);
         }
-        let argument = arguments.positional1(heap)?;
-        let setting = if self.name == "insert" {
-            Builtin::ConstraintValueInfo.unpack(argument)?.get("setting")
-        } else {
-            argument
-        };
-        let info = Builtin::ConstraintSettingInfo.unpack(setting)?;
-        let key = info.get("label").get_hashed()?;
-        let previous = match self.name {
-            "insert" => DictMut::from_value(constraints)?.aref.insert_hashed(key, argument),
-            "pop" => DictMut::from_value(constraints)?.aref.remove_hashed(key),
-            _ => DictRef::from_value(constraints).and_then(|dict| dict.get_hashed(key)),
-        };
-        let default = Some(info.get("default")).filter(|default| !default.is_none());
-        let default = || default.map(|label| Builtin::ConstraintValueInfo.alloc([setting, label], heap));
-        Ok(previous.or_else(default).unwrap_or_else(Value::new_none))
+        let mut given: IndexMap<&'static str, Value<'v>> = positional.into_iter().zip(unnamed).collect();
+        for (name, value) in arguments.names_map()? {
+            given.insert(if name.as_str() == "type" { "test_type" } else { Name::new(&name).as_str() }, value);
+        }
+        let has = |name: &str| given.get(name).is_some_and(|value| !value.is_none());
+        if !signature.required.split_whitespace().all(has) || given.keys().any(|name| !fields.contains(name)) {
+            context.admit(ODD_ARGUMENTS, eval)?;
+        }
+        if given.get("remote_enabled").is_some_and(|enabled| enabled.to_bool())
+            && !(has("remote_execution_properties") && has("remote_execution_use_case"))
+        {
+            context.admit(INCOMPLETE_REMOTE, eval)?;
+        }
+        let mut values = Vec::new();
+        for &field in fields {
+            values.push(match (field, given.shift_remove(field)) {
+                ("exe" | "setup", value) => heap.alloc(CommandLine::of(value, eval)?),
+                (_, Some(value)) => value,
+                ("unkeyed_variables" | "keyed_variables", None) => heap.alloc(AllocDict::EMPTY),
+                ("listing" | "execution", None) => Value::new_bool(true),
+                ("optional" | "supports_bazel_remote_persistent_worker_protocol", None) => Value::new_bool(false),
+                (_, None) => Value::new_none(),
+            });
+        }
+        if given.is_empty() {
+            return Ok(self.alloc(values, heap));
+        }
+        // Unknown arguments can be read back like the others.
+        let shape = self.shape_with(fields.iter().chain(given.keys()).copied().collect());
+        values.extend(given.into_values());
+        Ok(heap.alloc(Instance { shape, values }))
     }
 }

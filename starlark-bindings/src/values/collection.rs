@@ -3,9 +3,9 @@
 use std::fmt;
 
 use allocative::Allocative;
-use anyhow::{anyhow, bail};
+use anyhow::anyhow;
 use cfgraph_config::{Name, ProvidersLabel};
-use cfgraph_graph::ProviderId;
+use cfgraph_graph::{InputKind, ProviderId};
 use starlark::collections::StarlarkHasher;
 use starlark::environment::{Methods, MethodsBuilder};
 use starlark::values::dict::DictRef;
@@ -13,12 +13,16 @@ use starlark::values::{
     Coerce, Freeze, Heap, NoSerialize, ProvidesStaticType, StarlarkValue, Trace, Value, ValueLifetimeless, ValueLike,
     starlark_value,
 };
-use starlark::{methods_static, starlark_complex_value, starlark_module};
+use starlark::{methods_static, starlark_module};
 
 use super::builtin_providers::Builtin;
+use super::instance::Instance;
 use super::label::LabelValue;
-use super::provider::{Instance, shape_of};
-use super::{expected, items};
+use super::promise::Promise;
+use super::provider::shape_of;
+use super::type_tag::tagged_complex_value;
+use super::{describe, items};
+use crate::eval::errors::raise;
 
 #[derive(Debug, Trace, Freeze, Coerce, ProvidesStaticType, NoSerialize, Allocative)]
 #[repr(C)]
@@ -28,25 +32,39 @@ pub(crate) struct CollectionGen<V: ValueLifetimeless> {
     pub label: Option<LabelValue>,
     pub providers: Vec<V>,
 }
-starlark_complex_value!(pub(crate) Collection);
+tagged_complex_value!(Collection = CollectionGen);
 
 impl<'v> Collection<'v> {
-    /// From what a rule returns. A subtarget may leave out `DefaultInfo`.
-    pub fn gather(value: Value<'v>, is_subtarget: bool, heap: Heap<'v>) -> anyhow::Result<Self> {
+    /// From what a rule returns.
+    pub fn of_target(value: Value<'v>, heap: Heap<'v>) -> anyhow::Result<Self> {
+        let collection = Self::gather(value, heap)?;
+        match collection.builtin(Builtin::DefaultInfo) {
+            Some(_) => Ok(collection),
+            None => Err(raise(InputKind::Provider, "a rule must provide DefaultInfo".into())),
+        }
+    }
+
+    /// From an entry of `sub_targets`, which may leave out `DefaultInfo`.
+    pub fn of_subtarget(value: Value<'v>, heap: Heap<'v>) -> anyhow::Result<Self> {
+        let mut collection = Self::gather(value, heap)?;
+        if collection.builtin(Builtin::DefaultInfo).is_none() {
+            collection.providers.push(Builtin::empty_default_info(heap));
+        }
+        Ok(collection)
+    }
+
+    fn gather(value: Value<'v>, heap: Heap<'v>) -> anyhow::Result<Self> {
+        let wrong = |what, found| raise(InputKind::Provider, format!("expected {what}, but got {}", describe(found)));
+        let value = Promise::final_value(value, heap);
         let providers = Self::from_value(value).map(|collection| &collection.providers[..]).or_else(|| items(value));
         let mut collection = Self { label: None, providers: Vec::new() };
-        for &provider in providers.ok_or_else(|| expected("a list of providers", value))? {
+        for &provider in providers.ok_or_else(|| wrong("a list of providers", value))? {
             let instance = Instance::from_value(provider).filter(|instance| instance.is_provider());
-            let instance = instance.ok_or_else(|| expected("a provider", provider))?;
+            let instance = instance.ok_or_else(|| wrong("a provider", provider))?;
             if collection.find(instance.id()).is_some() {
-                bail!("{} is provided twice", instance.shape.name);
+                return Err(raise(InputKind::Provider, format!("{} is provided twice", instance.shape.name)));
             }
             collection.providers.push(provider);
-        }
-        match collection.builtin(Builtin::DefaultInfo) {
-            None if is_subtarget => collection.providers.insert(0, Builtin::empty_default_info(heap)),
-            None => bail!("a rule must provide DefaultInfo"),
-            Some(_) => {}
         }
         Ok(collection)
     }
@@ -111,7 +129,10 @@ where
         Ok(self.find(wanted.id).ok_or_else(|| {
             let owner = self.label.map_or_else(|| "the target".to_owned(), |label| label.label.to_string());
             let names: Vec<&str> = self.instances().map(|(_, instance)| instance.shape.name.as_str()).collect();
-            anyhow!("{owner} does not provide {}; it provides {}", wanted.name, names.join(", "))
+            raise(
+                InputKind::Provider,
+                format!("{owner} does not provide {}; it provides {}", wanted.name, names.join(", ")),
+            )
         })?)
     }
 
@@ -153,7 +174,7 @@ fn methods(builder: &mut MethodsBuilder) {
             .and_then(|(_, found)| Collection::from_value(found));
         let label = this.label.map(|outer| {
             let path = [outer.label.subtargets(), &[Name::new(name)]].concat();
-            LabelValue::providers(ProvidersLabel::new(outer.label.target(), &path), outer.configuration)
+            outer.with_label(ProvidersLabel::new(outer.label.target(), &path))
         });
         Ok(Collection {
             label,

@@ -6,32 +6,50 @@ use std::hash::Hash;
 
 use allocative::Allocative;
 use anyhow::anyhow;
-use cfgraph_config::{Configuration, Label, Name, ProvidersLabel};
+use cfgraph_config::{Configuration, ConfiguredLabel, Label, Name, ProvidersLabel};
 use starlark::collections::StarlarkHasher;
 use starlark::environment::{Methods, MethodsBuilder};
 use starlark::values::list::AllocList;
 use starlark::values::{Heap, ProvidesStaticType, StarlarkValue, Value, ValueError, starlark_value};
-use starlark::{methods_static, starlark_module, starlark_simple_value};
+use starlark::{methods_static, starlark_module};
 
+use super::path::{CellPath, ConfigurationValue, PackagePath};
+use super::type_tag::tagged_simple_value;
 use super::types::Shown;
 use super::{each, expected, string};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, ProvidesStaticType, Allocative)]
 pub(crate) struct LabelValue {
     pub label: ProvidersLabel,
-    pub configuration: Option<Configuration>,
+    configuration: Option<Configuration>,
+    /// The second configuration of a toolchain.
+    exec: Option<Configuration>,
     /// Whether its type can have subtargets, even if it has none.
     names_providers: bool,
 }
-starlark_simple_value!(LabelValue);
+tagged_simple_value!(LabelValue);
 
 impl LabelValue {
     pub fn target(label: Label) -> Self {
-        Self { label: label.into(), configuration: None, names_providers: false }
+        Self { label: label.into(), configuration: None, exec: None, names_providers: false }
     }
 
-    pub fn providers(label: ProvidersLabel, configuration: Option<Configuration>) -> Self {
-        Self { label, configuration, names_providers: true }
+    pub fn providers(label: ProvidersLabel) -> Self {
+        Self { label, configuration: None, exec: None, names_providers: true }
+    }
+
+    pub fn of_node(node: ConfiguredLabel) -> Self {
+        Self {
+            label: node.label.into(),
+            configuration: Some(node.configuration),
+            exec: node.exec,
+            names_providers: true,
+        }
+    }
+
+    /// `label` in the same configuration.
+    pub fn with_label(self, label: ProvidersLabel) -> Self {
+        Self { label, names_providers: true, ..self }
     }
 
     pub fn unpack(value: Value<'_>) -> anyhow::Result<ProvidersLabel> {
@@ -71,14 +89,14 @@ impl<'v> StarlarkValue<'v> for LabelValue {
 
     fn get_attr(&self, attribute: &str, heap: Heap<'v>) -> Option<Value<'v>> {
         let target = self.label.target();
-        let path = |type_name, text| heap.alloc(Shown { type_name, text });
         Some(match attribute {
             "name" => heap.alloc(target.name()),
             "cell" => heap.alloc(target.cell().as_str()),
             "package" => heap.alloc(target.package().path()),
-            "path" => path("CellPath", target.package().to_string()),
-            "package_path" => path("PackagePath", target.package().to_string()),
-            "cell_root" => path("CellRoot", format!("{}//", target.cell())),
+            "path" => heap.alloc(CellPath(target.package())),
+            "package_path" => heap.alloc(PackagePath(target.package())),
+            "cell_root" => heap.alloc(Shown { type_name: "CellRoot", text: format!("{}//", target.cell()) }),
+            "project_root" => heap.alloc(Shown { type_name: "ProjectRoot", text: "StarlarkProjectRoot".to_owned() }),
             "sub_target" if self.label.subtargets().is_empty() => Value::new_none(),
             "sub_target" => heap.alloc(AllocList(self.label.subtargets().iter().map(|name| name.as_str()))),
             _ => return None,
@@ -86,7 +104,9 @@ impl<'v> StarlarkValue<'v> for LabelValue {
     }
 
     fn dir_attr(&self) -> Vec<String> {
-        ["cell", "cell_root", "name", "package", "package_path", "path", "sub_target"].map(String::from).into()
+        ["cell", "cell_root", "name", "package", "package_path", "path", "project_root", "sub_target"]
+            .map(String::from)
+            .into()
     }
 
     fn equals(&self, other: Value<'v>) -> starlark::Result<bool> {
@@ -113,12 +133,12 @@ fn methods(builder: &mut MethodsBuilder) {
     }
 
     fn configured_target(this: &LabelValue) -> anyhow::Result<LabelValue> {
-        Ok(LabelValue { configuration: this.configuration, ..LabelValue::target(this.label.target()) })
+        Ok(LabelValue { label: this.label.target().into(), names_providers: false, ..*this })
     }
 
-    fn config(this: &LabelValue) -> anyhow::Result<Shown> {
+    fn config(this: &LabelValue) -> anyhow::Result<ConfigurationValue> {
         let configuration = this.configuration.ok_or_else(|| anyhow!("{this} has no configuration"))?;
-        Ok(Shown { type_name: "Configuration", text: configuration.to_string() })
+        Ok(ConfigurationValue(configuration))
     }
 
     fn with_sub_target<'v>(this: &LabelValue, subtarget_name: Option<Value<'v>>) -> anyhow::Result<LabelValue> {
@@ -126,6 +146,6 @@ fn methods(builder: &mut MethodsBuilder) {
             Some(name) => vec![Name::new(name)],
             None => each(subtarget_name, |name| string(name).map(Name::new))?,
         };
-        Ok(LabelValue::providers(ProvidersLabel::new(this.label.target(), &names), this.configuration))
+        Ok(this.with_label(ProvidersLabel::new(this.label.target(), &names)))
     }
 }

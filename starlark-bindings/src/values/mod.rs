@@ -1,17 +1,24 @@
 //! The types that Buck2 adds to Starlark.
 
-pub mod actions;
+pub mod arg;
+pub mod artifact;
 pub mod builtin_providers;
 pub mod collection;
 pub mod command;
+mod configuration_info;
 pub mod draft;
+pub mod instance;
 pub mod label;
 pub mod named_type;
+pub mod path;
 pub mod plugin;
+pub mod promise;
 pub mod provider;
 pub mod regex;
 pub mod select;
 pub mod transition;
+pub mod transitive_set;
+mod type_tag;
 pub mod types;
 
 use anyhow::{anyhow, bail};

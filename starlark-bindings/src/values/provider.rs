@@ -1,18 +1,18 @@
-//! Provider types and their instances.
+//! `provider()` and `provider_field()`.
 
-use std::cell::Cell;
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
 use allocative::Allocative;
 use anyhow::anyhow;
 use cfgraph_config::Name;
-use cfgraph_graph::ProviderId;
 use starlark::collections::StarlarkHasher;
 use starlark::environment::GlobalsBuilder;
 use starlark::eval::{Arguments, Evaluator};
 use starlark::typing::Ty;
 use starlark::values::dict::DictRef;
+use starlark::values::list::ListRef;
+use starlark::values::tuple::UnpackTuple;
 use starlark::values::typing::TypeCompiled;
 use starlark::values::{
     Coerce, Freeze, Heap, NoSerialize, ProvidesStaticType, StarlarkValue, Trace, Value, ValueLifetimeless, ValueLike,
@@ -20,31 +20,27 @@ use starlark::values::{
 };
 use starlark::{starlark_complex_value, starlark_module};
 
-use super::builtin_providers::{self, Builtin};
+use super::builtin_providers::Builtin;
+use super::instance::{Instance, Shape};
 use super::types::{Matcher, new_type};
 use super::{bind, each, expected, string};
 use crate::eval::Context;
+use crate::eval::file_state::GlobalName;
+use crate::strict::Form;
 
-/// What the instances of one type share.
-#[derive(Debug, Allocative)]
-pub(crate) struct Shape {
-    pub name: Name,
-    pub id: ProviderId,
-    pub fields: Vec<&'static str>,
-}
-
-/// Set when the type is assigned to a global.
-#[derive(Debug, Default)]
-pub(crate) struct Exported {
-    shape: OnceLock<Arc<Shape>>,
-    ty: OnceLock<Ty>,
-}
+const UNNAMED: Form = Form::Tolerated("a provider that is kept but not assigned to a global");
+const POSITIONAL: Form = Form::Tolerated("positional arguments of `provider`; write `fields = `");
+const REPEATED_FIELD: Form = Form::Tolerated("a provider that has one field twice");
+const NO_TYPE: Form = Form::Tolerated("a provider's field whose value is neither a type nor a provider_field");
+const WRONG_DEFAULT: Form = Form::Tolerated("a provider_field whose default does not have its type");
+const MUTABLE_DEFAULT: Form =
+    Form::Tolerated("a provider_field whose default is not frozen, nor an empty list or dict");
 
 /// A field as `provider_field` declares it.
 #[derive(Debug, Trace, Freeze, Coerce, ProvidesStaticType, NoSerialize, Allocative)]
 #[repr(C)]
 pub(crate) struct FieldGen<V: ValueLifetimeless> {
-    /// `None` for any.
+    /// A compiled type.
     ty: V,
     default: V,
     #[trace(static)]
@@ -53,14 +49,54 @@ pub(crate) struct FieldGen<V: ValueLifetimeless> {
 }
 starlark_complex_value!(pub(crate) Field);
 
-impl<V: ValueLifetimeless> fmt::Display for FieldGen<V> {
+impl<'v> Field<'v> {
+    fn untyped(heap: Heap<'v>) -> Self {
+        Self { ty: heap.alloc(TypeCompiled::any()), default: Value::new_none(), has_default: true }
+    }
+
+    fn new(ty: Value<'v>, default: Option<Value<'v>>, eval: &Evaluator<'v, '_, '_>) -> anyhow::Result<Self> {
+        let context = Context::of(eval)?;
+        let Ok(ty) = TypeCompiled::new(ty, eval.heap()) else {
+            context.admit(NO_TYPE, eval)?;
+            return Ok(Self { default: default.unwrap_or_else(Value::new_none), ..Self::untyped(eval.heap()) });
+        };
+        if let Some(default) = default {
+            let is_collection = ListRef::from_value(default).is_some() || DictRef::from_value(default).is_some();
+            if default.unpack_frozen().is_none() && (!is_collection || default.to_bool()) {
+                context.admit(MUTABLE_DEFAULT, eval)?;
+            }
+            if !ty.matches(default) {
+                context.admit(WRONG_DEFAULT, eval)?;
+            }
+        }
+        Ok(Self {
+            ty: eval.heap().alloc(ty),
+            default: default.unwrap_or_else(Value::new_none),
+            has_default: default.is_some(),
+        })
+    }
+}
+
+impl<'v, V: ValueLike<'v>> fmt::Display for FieldGen<V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("provider_field(...)")
+        if self.has_default {
+            write!(f, "ProviderField({}, default = {})", self.ty, self.default)
+        } else {
+            write!(f, "ProviderField({}, required)", self.ty)
+        }
     }
 }
 
 #[starlark_value(type = "ProviderField")]
 impl<'v, V: ValueLike<'v>> StarlarkValue<'v> for FieldGen<V> where Self: ProvidesStaticType<'v> {}
+
+/// Set when the type is assigned to a global.
+#[derive(Debug)]
+struct Exported {
+    name: GlobalName,
+    shape: OnceLock<Arc<Shape>>,
+    ty: OnceLock<Ty>,
+}
 
 #[derive(Debug, Trace, Freeze, Coerce, ProvidesStaticType, NoSerialize, Allocative)]
 #[repr(C)]
@@ -77,32 +113,39 @@ pub(crate) struct ProviderTypeGen<V: ValueLifetimeless> {
 }
 starlark_complex_value!(pub(crate) ProviderType);
 
-impl<V: ValueLifetimeless> ProviderTypeGen<V> {
-    pub fn builtin(builtin: Builtin) -> Self {
-        let exported = Exported { shape: builtin.shape().into(), ty: OnceLock::new() };
-        Self { exported, names: Vec::new(), fields: Vec::new() }
-    }
-
+impl<'v, V: ValueLike<'v>> ProviderTypeGen<V> {
     fn shape(&self) -> anyhow::Result<&Arc<Shape>> {
         self.exported
             .shape
             .get()
             .ok_or_else(|| anyhow!("a provider type must be assigned to a global before it is used"))
     }
+
+    fn fields(&self) -> impl Iterator<Item = (&'static str, &'v Field<'v>)> {
+        self.names.iter().copied().zip(self.fields.iter().filter_map(|field| Field::from_value(field.to_value())))
+    }
 }
 
 /// The shape of the provider type `value`.
 pub(crate) fn shape_of(value: Value<'_>) -> anyhow::Result<&Arc<Shape>> {
-    ProviderType::from_value(value).ok_or_else(|| expected("a provider type", value))?.shape()
-}
-
-impl<V: ValueLifetimeless> fmt::Display for ProviderTypeGen<V> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.shape().map_or("unnamed provider", |shape| shape.name.as_str()))
+    match value.request_value::<Builtin>() {
+        Some(builtin) => Ok(builtin.shape()),
+        None => ProviderType::from_value(value).ok_or_else(|| expected("a provider type", value))?.shape(),
     }
 }
 
-#[starlark_value(type = "provider_callable")]
+impl<'v, V: ValueLike<'v>> fmt::Display for ProviderTypeGen<V> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let field = |(name, field): (_, &Field<'_>)| {
+            let default = if field.has_default { format!(", default={}", field.default) } else { String::new() };
+            format!("\"{name}\": provider_field({}{default})", field.ty)
+        };
+        let name = self.shape().map(|shape| format!("[{}]", shape.name)).unwrap_or_default();
+        write!(f, "provider{name}(fields={{{}}})", Vec::from_iter(self.fields().map(field)).join(", "))
+    }
+}
+
+#[starlark_value(type = "ProviderCallable")]
 impl<'v, V: ValueLike<'v>> StarlarkValue<'v> for ProviderTypeGen<V>
 where
     Self: ProvidesStaticType<'v>,
@@ -110,7 +153,7 @@ where
     fn export_as(&self, name: &str, eval: &mut Evaluator<'v, '_, '_>) -> starlark::Result<()> {
         let context = Context::of(eval)?;
         self.exported.shape.get_or_init(|| {
-            let name = Name::new(name);
+            let name = *self.exported.name.lock().insert(Name::new(name));
             Arc::new(Shape { name, id: context.runtime.provider_id(context.path, name), fields: self.names.clone() })
         });
         Ok(())
@@ -137,143 +180,67 @@ where
         eval: &mut Evaluator<'v, '_, '_>,
     ) -> starlark::Result<Value<'v>> {
         let (shape, heap) = (self.shape()?, eval.heap());
-        if let Some(builtin) = Builtin::of(shape.id) {
-            return builtin_providers::construct(builtin, arguments, heap);
-        }
-        let mut values = Vec::with_capacity(shape.fields.len());
-        let fields = self.fields.iter().filter_map(|field| Field::from_value(field.to_value()));
-        for ((given, field), name) in
-            bind(&shape.name, &shape.fields, 0, arguments, heap)?.into_iter().zip(fields).zip(&shape.fields)
-        {
-            if let Some(value) = given.filter(|_| !field.ty.is_none())
-                && !TypeCompiled::new(field.ty, heap)?.matches(value)
-            {
-                return Err(expected(&format!("`{}` for the field `{name}` of {}", field.ty, shape.name), value).into());
-            }
-            let default = field.has_default.then_some(field.default);
-            values.push(given.or(default).ok_or_else(|| anyhow!("{} needs the field `{name}`", shape.name))?);
-        }
-        Ok(heap.alloc(Instance { shape: shape.clone(), values }))
+        let given = bind(&shape.name, &shape.fields, 0, arguments, heap)?;
+        let values =
+            self.fields().zip(given).map(|((name, field), given)| field_value(shape, name, field, given, heap));
+        Ok(heap.alloc(Instance { shape: shape.clone(), values: values.collect::<anyhow::Result<_>>()? }))
     }
 }
 
-#[derive(Debug, Trace, Freeze, Coerce, ProvidesStaticType, Allocative)]
-#[repr(C)]
-pub(crate) struct InstanceGen<V: ValueLifetimeless> {
-    #[trace(static)]
-    #[freeze(identity)]
-    pub shape: Arc<Shape>,
-    pub values: Vec<V>,
-}
-starlark_complex_value!(pub(crate) Instance);
-
-thread_local! {
-    static PLATFORM_READS: Cell<usize> = const { Cell::new(0) };
-}
-
-/// How often this thread has looked inside a `PlatformInfo`. While it stays the same, no result can depend on one.
-pub(crate) fn platform_reads() -> usize {
-    PLATFORM_READS.get()
-}
-
-impl<'v, V: ValueLike<'v>> InstanceGen<V> {
-    /// The values of its fields. Every read goes through here, so that [`platform_reads`] misses none.
-    fn contents(&self) -> &[V] {
-        if self.id() == Builtin::PlatformInfo.id() {
-            PLATFORM_READS.set(PLATFORM_READS.get().wrapping_add(1));
-        }
-        &self.values
-    }
-
-    pub fn id(&self) -> ProviderId {
-        self.shape.id
-    }
-
-    /// Some built-in records share this type without being providers.
-    pub fn is_provider(&self) -> bool {
-        Builtin::of(self.id()).is_none_or(Builtin::is_provider)
-    }
-
-    fn entries(&self) -> impl Iterator<Item = (&'static str, Value<'v>)> {
-        self.shape.fields.iter().copied().zip(self.contents().iter().map(|value| value.to_value()))
-    }
-
-    pub fn field(&self, name: &str) -> Option<Value<'v>> {
-        self.entries().find(|&(known, _)| known == name).map(|(_, value)| value)
-    }
-
-    /// A field that its constructor always fills in.
-    pub fn get(&self, name: &str) -> Value<'v> {
-        self.field(name).unwrap_or_else(Value::new_none)
-    }
-}
-
-impl<'v, V: ValueLike<'v>> fmt::Display for InstanceGen<V> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        display_container::fmt_keyed_container(f, &format!("{}(", self.shape.name), ")", "=", self.entries())
-    }
-}
-
-impl<'v, V: ValueLike<'v>> serde::Serialize for InstanceGen<V> {
-    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_map(self.entries())
-    }
-}
-
-#[starlark_value(type = "Provider")]
-impl<'v, V: ValueLike<'v>> StarlarkValue<'v> for InstanceGen<V>
-where
-    Self: ProvidesStaticType<'v>,
-{
-    fn get_attr(&self, attribute: &str, heap: Heap<'v>) -> Option<Value<'v>> {
-        self.field(attribute).or_else(|| builtin_providers::method(self, attribute, heap))
-    }
-
-    fn dir_attr(&self) -> Vec<String> {
-        self.shape.fields.iter().map(ToString::to_string).collect()
-    }
-
-    fn equals(&self, other: Value<'v>) -> starlark::Result<bool> {
-        let same_shape = |other: &&Instance<'_>| other.id() == self.id() && other.shape.fields == self.shape.fields;
-        let Some(other) = Instance::from_value(other).filter(same_shape) else { return Ok(false) };
-        let mut pairs = self.contents().iter().zip(other.contents());
-        pairs.try_fold(true, |equal, (own, other)| Ok(equal && own.equals(*other)?))
-    }
-
-    fn write_hash(&self, hasher: &mut StarlarkHasher) -> starlark::Result<()> {
-        self.contents().iter().try_for_each(|value| value.write_hash(hasher))
+fn field_value<'v>(
+    shape: &Shape,
+    name: &str,
+    field: &Field<'v>,
+    given: Option<Value<'v>>,
+    heap: Heap<'v>,
+) -> anyhow::Result<Value<'v>> {
+    match given {
+        Some(value) if TypeCompiled::new(field.ty, heap)?.matches(value) => Ok(value),
+        Some(value) => Err(expected(&format!("`{}` for the field `{name}` of {}", field.ty, shape.name), value)),
+        None if field.has_default => Ok(field.default),
+        None => Err(anyhow!("{} needs the field `{name}`", shape.name)),
     }
 }
 
 #[starlark_module]
 pub(crate) fn functions(builder: &mut GlobalsBuilder) {
-    fn provider<'v>(fields: Value<'v>, doc: Option<Value<'v>>, heap: Heap<'v>) -> anyhow::Result<ProviderType<'v>> {
-        let _ = doc;
-        let untyped = heap.alloc(Field { ty: Value::new_none(), default: Value::new_none(), has_default: true });
-        let entries = match DictRef::from_value(fields) {
-            Some(dict) => dict.iter().collect(),
-            None => each(Some(fields), |name| Ok((name, untyped)))?,
+    fn provider<'v>(
+        #[starlark(args)] unnamed: UnpackTuple<Value<'v>>,
+        #[starlark(require = named)] fields: Option<Value<'v>>,
+        #[starlark(require = named)] doc: Option<Value<'v>>,
+        eval: &mut Evaluator<'v, '_, '_>,
+    ) -> anyhow::Result<ProviderType<'v>> {
+        let (context, heap, _) = (Context::of(eval)?, eval.heap(), doc);
+        if !unnamed.items.is_empty() {
+            context.admit(POSITIONAL, eval)?;
+        }
+        let fields = fields.or(unnamed.items.first().copied()).ok_or_else(|| anyhow!("`provider` needs `fields`"))?;
+        let exported =
+            Exported { name: context.expect_global(UNNAMED, eval), shape: OnceLock::new(), ty: OnceLock::new() };
+        let name = |name| string(name).map(|name| Name::new(name).as_str());
+        let Some(dict) = DictRef::from_value(fields) else {
+            let names = each(Some(fields), name)?;
+            if rustc_hash::FxHashSet::from_iter(&names).len() < names.len() {
+                context.admit(REPEATED_FIELD, eval)?;
+            }
+            return Ok(ProviderType { exported, fields: vec![heap.alloc(Field::untyped(heap)); names.len()], names });
         };
-        let field = |declared: Value<'v>| match Field::from_value(declared) {
-            Some(_) => declared,
-            // A string is the field's documentation.
-            None if declared.unpack_str().is_some() => untyped,
-            None => heap.alloc(Field { ty: declared, default: Value::new_none(), has_default: false }),
+        let field = |declared| match Field::from_value(declared) {
+            Some(_) => Ok(declared),
+            None => Field::new(declared, None, eval).map(|field| heap.alloc(field)),
         };
         Ok(ProviderType {
-            exported: Exported::default(),
-            names: entries
-                .iter()
-                .map(|&(name, _)| Ok(Name::new(string(name)?).as_str()))
-                .collect::<anyhow::Result<_>>()?,
-            fields: entries.into_iter().map(|(_, declared)| field(declared)).collect(),
+            exported,
+            names: dict.keys().map(name).collect::<anyhow::Result<_>>()?,
+            fields: dict.values().map(field).collect::<anyhow::Result<_>>()?,
         })
     }
 
     fn provider_field<'v>(
         #[starlark(require = pos)] ty: Value<'v>,
         #[starlark(require = named)] default: Option<Value<'v>>,
+        eval: &mut Evaluator<'v, '_, '_>,
     ) -> anyhow::Result<Field<'v>> {
-        Ok(Field { ty, default: default.unwrap_or_else(Value::new_none), has_default: default.is_some() })
+        Field::new(ty, default, eval)
     }
 }

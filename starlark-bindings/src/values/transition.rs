@@ -5,26 +5,39 @@ use std::sync::OnceLock;
 
 use allocative::Allocative;
 use anyhow::{anyhow, bail};
-use cfgraph_config::Name;
+use cfgraph_config::{Location, Name, ProvidersLabel};
 use cfgraph_graph::{FunctionId, TransitionDef, TransitionRef};
 use starlark::environment::GlobalsBuilder;
 use starlark::eval::Evaluator;
 use starlark::values::dict::DictRef;
+use starlark::values::tuple::UnpackTuple;
 use starlark::values::{NoSerialize, ProvidesStaticType, StarlarkValue, Value, starlark_value};
 use starlark::{starlark_module, starlark_simple_value};
 
+use super::builtin_providers::takes;
 use super::{each, expected, string};
 use crate::eval::Context;
+use crate::eval::file_state::GlobalName;
+use crate::strict::Form;
+
+const OLDER_SPELLING: Form =
+    Form::Addition("a transition with positional arguments, `implementation`, or `attrs` as a dict");
+const UNNAMED: Form = Form::Tolerated("a transition that is kept but not assigned to a global");
+const NO_REFS: Form = Form::Tolerated("a transition without `refs`");
+const REPEATED_ATTRIBUTE: Form = Form::Tolerated("a transition that has one name twice in `attrs`");
+const SIGNATURE: Form =
+    Form::Tolerated("a transition whose `impl` does not take `platform`, `refs` and, if it has any, `attrs`");
 
 /// What `transition()` returns.
 #[derive(Debug, ProvidesStaticType, NoSerialize, Allocative)]
 #[allocative(skip)]
 struct TransitionValue {
     function: FunctionId,
-    refs: Vec<(Name, cfgraph_config::ProvidersLabel)>,
+    refs: Vec<(Name, ProvidersLabel)>,
     reads: Option<Vec<Name>>,
     split: bool,
-    location: cfgraph_config::Location,
+    location: Location,
+    name: GlobalName,
     exported: OnceLock<TransitionRef>,
 }
 starlark_simple_value!(TransitionValue);
@@ -42,7 +55,10 @@ impl<'v> StarlarkValue<'v> for TransitionValue {
         self.exported.get_or_init(|| {
             let mut definition =
                 TransitionDef::new(Name::new(&format!("{}#{name}", context.cell_path())), self.function);
-            (definition.refs, definition.reads, definition.split) = (self.refs.clone(), self.reads.clone(), self.split);
+            *self.name.lock() = Some(name.into());
+            definition.refs.clone_from(&self.refs);
+            definition.reads.clone_from(&self.reads);
+            definition.split = self.split;
             definition.location = Some(self.location);
             definition.into()
         });
@@ -77,28 +93,58 @@ pub(crate) fn transition(value: Value<'_>, wanted: Arity, context: &Context) -> 
 #[starlark_module]
 pub(crate) fn functions(builder: &mut GlobalsBuilder) {
     fn transition<'v>(
-        r#impl: Option<Value<'v>>,
-        refs: Option<DictRef<'v>>,
-        #[starlark(default = false)] split: bool,
+        #[starlark(args)] unnamed: UnpackTuple<Value<'v>>,
+        #[starlark(require = named)] r#impl: Option<Value<'v>>,
+        #[starlark(require = named)] refs: Option<Value<'v>>,
+        #[starlark(require = named)] split: Option<bool>,
         #[starlark(require = named)] attrs: Option<Value<'v>>,
         #[starlark(require = named)] implementation: Option<Value<'v>>,
         eval: &mut Evaluator<'v, '_, '_>,
     ) -> starlark::Result<TransitionValue> {
         let context = Context::of(eval)?;
         context.require_library("transition")?;
-        let function = r#impl.or(implementation).ok_or_else(|| anyhow!("`transition` needs `impl`"))?;
-        let reference = |(name, label)| Ok((Name::new(string(name)?), context.scope()?.label(string(label)?)?));
-        let name = |name| string(name).map(Name::new);
-        let names = |attrs| {
-            DictRef::from_value(attrs).map_or_else(|| each(Some(attrs), name), |dict| dict.keys().map(name).collect())
-        };
+        let positional = |at: usize| unnamed.items.get(at).copied();
+        let function =
+            r#impl.or(implementation).or(positional(0)).ok_or_else(|| anyhow!("`transition` needs `impl`"))?;
+        let refs = refs.or(positional(1));
+        let reads = attrs.filter(|attrs| !attrs.is_none()).map(attribute_names).transpose()?;
+        let parameters = if reads.is_some() { &["platform", "refs", "attrs"][..] } else { &["platform", "refs"] };
+        let is_older =
+            !unnamed.items.is_empty() || implementation.is_some() || attrs.and_then(DictRef::from_value).is_some();
+        let has_repeat = |names: &Vec<Name>| rustc_hash::FxHashSet::from_iter(names).len() < names.len();
+        for (form, applies) in [
+            (OLDER_SPELLING, is_older),
+            (NO_REFS, refs.is_none()),
+            (REPEATED_ATTRIBUTE, reads.as_ref().is_some_and(has_repeat)),
+            (SIGNATURE, !takes(function, parameters)),
+        ] {
+            if applies {
+                context.admit(form, eval)?;
+            }
+        }
         Ok(TransitionValue {
             function: context.keep(function, eval)?,
-            refs: refs.iter().flat_map(|refs| refs.iter()).map(reference).collect::<anyhow::Result<_>>()?,
-            reads: attrs.filter(|attrs| !attrs.is_none()).map(names).transpose()?,
-            split,
+            refs: refs.map(|refs| references(refs, eval)).transpose()?.unwrap_or_default(),
+            reads,
+            split: split.or(positional(2).map(Value::to_bool)).unwrap_or(false),
             location: context.calling_line(eval),
+            name: context.expect_global(UNNAMED, eval),
             exported: OnceLock::new(),
         })
     }
+}
+
+fn attribute_names(attrs: Value<'_>) -> anyhow::Result<Vec<Name>> {
+    let name = |name| string(name).map(Name::new);
+    match DictRef::from_value(attrs) {
+        Some(dict) => dict.keys().map(name).collect(),
+        None => each(Some(attrs), name),
+    }
+}
+
+fn references(refs: Value<'_>, eval: &Evaluator<'_, '_, '_>) -> anyhow::Result<Vec<(Name, ProvidersLabel)>> {
+    let dict = DictRef::from_value(refs).ok_or_else(|| expected("a dict as `refs`", refs))?;
+    dict.iter()
+        .map(|(name, label)| Ok((Name::new(string(name)?), Context::of(eval)?.label(string(label)?, eval)?)))
+        .collect()
 }

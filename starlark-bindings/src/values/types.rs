@@ -10,13 +10,15 @@ use starlark::collections::StarlarkHasher;
 use starlark::eval::{Arguments, Evaluator};
 use starlark::typing::{Ty, TyStarlarkValue, TyUser, TyUserFields, TyUserParams};
 use starlark::values::typing::{TypeInstanceId, TypeMatcher, TypeMatcherDyn, TypeMatcherFactory};
-use starlark::values::{Heap, NoSerialize, ProvidesStaticType, StarlarkValue, Value, starlark_value};
+use starlark::values::{
+    AllocFrozenValue, Coerce, Freeze, FrozenHeap, FrozenValue, Heap, NoSerialize, ProvidesStaticType, StarlarkValue,
+    Trace, Value, ValueLifetimeless, ValueLike, starlark_value,
+};
 use starlark::{starlark_simple_value, type_matcher};
 
-use super::actions::Artifact;
-use super::collection::Collection;
-use super::label::LabelValue;
-use super::provider::Instance;
+use super::instance::Instance;
+use super::transitive_set::TransitiveSet;
+use super::type_tag::{tagged_complex_value, tagged_simple_value};
 
 /// Which values have a type.
 #[derive(Debug, Clone, Allocative, Pagable)]
@@ -26,16 +28,20 @@ pub(crate) enum Matcher {
     /// The instances of one provider type.
     Instance(usize),
     AnyProvider,
+    /// The sets of one `transitive_set()`.
+    TransitiveSet(usize),
 }
 
-/// The name of a value's type. Several of Buck2's types share one Rust type here.
+/// The name that Buck2 has for the type of `value`.
 fn type_name(value: Value<'_>) -> &'static str {
-    let label = || LabelValue::from_value(value).map(LabelValue::type_name);
-    let collection = || Collection::from_value(value).map(Collection::type_name);
-    let artifact = || Artifact::from_value(value).map(Artifact::type_name);
-    let shown = || Shown::from_value(value).map(|shown| shown.type_name);
-    let inert = || Inert::from_value(value).map(|inert| inert.type_name);
-    label().or_else(collection).or_else(artifact).or_else(shown).or_else(inert).unwrap_or(value.get_type())
+    match value.get_type() {
+        "opaque" => {
+            Shown::from_value(value).map(Shown::type_name).or_else(|| Some(Opaque::from_value(value)?.type_name))
+        }
+        "unimplemented" => Inert::from_value(value).map(|inert| inert.type_name),
+        name => Some(name),
+    }
+    .unwrap_or_default()
 }
 
 #[derive(Debug, Clone, Allocative, Pagable)]
@@ -48,6 +54,9 @@ impl TypeMatcher for Tagged {
         match &self.0 {
             Matcher::Named(name) => type_name(value) == name,
             Matcher::Instance(id) => Instance::from_value(value).is_some_and(|instance| instance.id().0 == *id),
+            Matcher::TransitiveSet(id) => {
+                TransitiveSet::from_value(value).is_some_and(|set| set.type_id() == Some(*id))
+            }
             Matcher::AnyProvider => Instance::from_value(value).is_some_and(Instance::is_provider),
         }
     }
@@ -108,7 +117,7 @@ impl<'v> StarlarkValue<'v> for TypeName {
     }
 }
 
-/// What a declaration of the action API gives, such as `transitive_set(...)`. It can be stored and named; using it is an error.
+/// What a declaration of the action API gives, such as `bxl_main(...)`. It can be stored and named; using it is an error.
 #[derive(Debug, ProvidesStaticType, NoSerialize, Allocative)]
 pub(crate) struct Inert {
     pub name: String,
@@ -130,20 +139,18 @@ impl fmt::Display for Inert {
 
 #[starlark_value(type = "unimplemented")]
 impl<'v> StarlarkValue<'v> for Inert {
-    // The type of a transitive set is its definition.
-    fn eval_type(&self) -> Option<Ty> {
-        static TRANSITIVE_SET: std::sync::LazyLock<Ty> =
-            std::sync::LazyLock::new(|| TypeName::named("TransitiveSet").ty);
-        (self.type_name == "TransitiveSetDefinition").then(|| TRANSITIVE_SET.clone())
-    }
-
     fn invoke(
         &self,
         _me: Value<'v>,
-        _: &Arguments<'v, '_>,
-        _: &mut Evaluator<'v, '_, '_>,
+        arguments: &Arguments<'v, '_>,
+        eval: &mut Evaluator<'v, '_, '_>,
     ) -> starlark::Result<Value<'v>> {
-        Err(not_implemented(&self.name))
+        let type_name = match self.type_name {
+            "DynamicActionsCallable" => "DynamicActions",
+            _ => return Err(not_implemented(&self.name)),
+        };
+        let contents = eval.heap().alloc(Vec::from_iter(arguments.names_map()?.into_values()));
+        Ok(eval.heap().alloc(Opaque { type_name, contents }))
     }
 
     fn at(&self, _index: Value<'v>, _heap: Heap<'v>) -> starlark::Result<Value<'v>> {
@@ -177,13 +184,25 @@ impl<'v> StarlarkValue<'v> for Declaration {
     }
 }
 
-/// A value that can only be printed and compared, such as a `CellPath`.
+/// A value that can only be printed and compared, such as a `CellRoot`.
 #[derive(Debug, PartialEq, Eq, Hash, ProvidesStaticType, Allocative)]
 pub(crate) struct Shown {
     pub type_name: &'static str,
     pub text: String,
 }
-starlark_simple_value!(Shown);
+tagged_simple_value!(Shown);
+
+impl Shown {
+    fn type_name(&self) -> &'static str {
+        self.type_name
+    }
+}
+
+impl AllocFrozenValue for Shown {
+    fn alloc_frozen_value(self, heap: &FrozenHeap) -> FrozenValue {
+        heap.alloc_simple(self)
+    }
+}
 
 impl fmt::Display for Shown {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -208,3 +227,29 @@ impl<'v> StarlarkValue<'v> for Shown {
         Ok(())
     }
 }
+
+/// A value that only a build looks into, such as a `DynamicValue`. What it holds may name outputs.
+#[derive(Debug, Trace, Freeze, Coerce, ProvidesStaticType, NoSerialize, Allocative)]
+#[repr(C)]
+pub(crate) struct OpaqueGen<V: ValueLifetimeless> {
+    #[trace(static)]
+    #[freeze(identity)]
+    pub type_name: &'static str,
+    pub contents: V,
+}
+tagged_complex_value!(Opaque = OpaqueGen);
+
+impl Opaque<'_> {
+    fn type_name(&self) -> &'static str {
+        self.type_name
+    }
+}
+
+impl<V: ValueLifetimeless> fmt::Display for OpaqueGen<V> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "<{}>", self.type_name)
+    }
+}
+
+#[starlark_value(type = "opaque")]
+impl<'v, V: ValueLike<'v>> StarlarkValue<'v> for OpaqueGen<V> where Self: ProvidesStaticType<'v> {}
