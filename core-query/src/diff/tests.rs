@@ -127,3 +127,16 @@ fn decisions_see_a_select_choose_otherwise_and_no_other_edit() {
     );
     assert!(diff.attributes.is_empty());
 }
+
+#[test]
+fn a_buckconfig_value_in_a_configuration_is_compared_like_a_constraint() {
+    let at_level = |level: &str| {
+        let mut project = Project::new();
+        project.set_on_linux("log.level", level);
+        project.add("app//:a", vec![]);
+        project.snapshot("app//:a")
+    };
+    let diff = at_level("warn: all").diff(&at_level("trace"));
+    let changes = &diff.constraints[0].change.changes;
+    assert_eq!(json!(changes), json!([{"name": "log.level", "left": "warn: all", "right": "trace"}]));
+}

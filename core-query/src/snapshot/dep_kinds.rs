@@ -7,16 +7,41 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use cfgraph_config::Label;
-use cfgraph_graph::{DepKind, DepSpec, EdgeKind, Node, Value};
-use rustc_hash::FxHashSet;
+use cfgraph_graph::{DepKind, DepSpec, EdgeKind, Node, Pending, PluginKind, Value};
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::value::quoted;
 use super::{Attributes, DEP_KINDS_SUFFIX, StoredValue};
 
-/// The plugins that become exec deps of `node`.
-pub(super) fn used_plugins(node: Node<'_>) -> FxHashSet<Label> {
+/// The exec deps that `node` has only because they are plugins, each with its kind.
+pub(super) fn used_plugins(node: Node<'_>) -> FxHashMap<Label, PluginKind> {
     let used_kinds = &node.target().rule().spec().uses_plugins;
-    node.plugins().filter(|(kind, _)| used_kinds.contains(kind)).flat_map(|(_, plugins)| plugins).collect()
+    let mut used = FxHashMap::default();
+    for (kind, plugins) in node.plugins().filter(|(kind, _)| used_kinds.contains(kind)) {
+        used.extend(plugins.into_iter().map(|plugin| (plugin, kind)));
+    }
+    if used.is_empty() {
+        return used;
+    }
+    for (_, value) in node.target().live_attributes() {
+        // Resolving is slow, and it is rare for an attribute to name a plugin as an exec dep.
+        let mut may_name_one = false;
+        value.for_each_possible(&mut |leaf| {
+            if let Value::Link(Pending::Dep(dep)) = leaf {
+                may_name_one |= dep.kind() == DepKind::Exec(None) && used.contains_key(&dep.label.target());
+            }
+        });
+        if may_name_one && let Ok(resolved) = value.resolve(node.matches()) {
+            resolved.for_each_leaf(&mut |leaf| {
+                if let Value::Link(dep) = leaf
+                    && dep.kind() == DepKind::Exec(None)
+                {
+                    used.remove(&dep.label.target());
+                }
+            });
+        }
+    }
+    used
 }
 
 fn describe(spec: &DepSpec) -> String {
@@ -42,6 +67,7 @@ pub(super) fn dep_kinds(nodes: &[Node<'_>]) -> Attributes {
     let mut kinds = BTreeMap::<&str, BTreeSet<String>>::new();
     let mut seen_values = FxHashSet::default();
     let mut seen_specs = FxHashSet::default();
+    let mut plugin_kinds = BTreeSet::new();
     for node in nodes {
         for (attribute, value) in node.target().live_attributes() {
             // The nodes have one configuration, so a default resolves alike for all.
@@ -57,9 +83,13 @@ pub(super) fn dep_kinds(nodes: &[Node<'_>]) -> Attributes {
                 }
             });
         }
-        for (kind, _) in node.plugins().filter(|(kind, _)| node.target().rule().spec().uses_plugins.contains(kind)) {
-            kinds.entry("uses_plugins").or_default().insert(format!("exec {}", kind.name));
+        let used_kinds = &node.target().rule().spec().uses_plugins;
+        if used_kinds.iter().any(|kind| !plugin_kinds.contains(kind)) {
+            plugin_kinds.extend(used_plugins(*node).into_values());
         }
+    }
+    for kind in plugin_kinds {
+        kinds.entry("uses_plugins").or_default().insert(format!("exec {}", kind.name));
     }
     let entry = |(name, kinds): (&str, BTreeSet<String>)| {
         (format!("{name}{DEP_KINDS_SUFFIX}"), StoredValue::Scalar(quoted(&Vec::from_iter(kinds).join("; "))))

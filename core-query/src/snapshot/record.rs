@@ -114,7 +114,7 @@ impl Recorder {
                 EdgeKind::Target | EdgeKind::Exec(_) | EdgeKind::Toolchain(_) if self.content == Content::Decisions => {
                     continue;
                 }
-                EdgeKind::Exec(None) if plugins.contains(&dep.label().label) => &mut record.plugin_edges.0,
+                EdgeKind::Exec(None) if plugins.contains_key(&dep.label().label) => &mut record.plugin_edges.0,
                 _ => &mut record.edges,
             };
             edges.insert(EdgeRecord { kind: kind.to_string(), to: self.key(dep) });

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use cfgraph_config::{Constraint, Label};
+use cfgraph_config::{Configuration, Constraint, Label};
 use cfgraph_graph::{
     Attr, Attribute, Dep, DepKind, Engine, MemorySource, Request, Role, Rule, RuleSpec, TargetBuilder, Value,
 };
@@ -41,6 +41,13 @@ impl Project {
         source.platform("p//:linux", &[linux]).unwrap();
         source.platform("p//:mac", &[mac]).unwrap();
         Self { source, linux }
+    }
+
+    /// Gives the platform `p//:linux` a buckconfig value.
+    pub fn set_on_linux(&mut self, key: &str, value: &str) {
+        let plain = Configuration::new("p//:linux", [self.linux].into_iter().collect());
+        let platform = Some(Ok(plain.with_values([(key.into(), value.into())])));
+        self.source.provide("p//:linux".parse().unwrap(), |providers| providers.platform = platform).unwrap();
     }
 
     pub fn add_of(&mut self, rule: &Arc<Rule>, label: &str, attributes: Vec<(&str, Attr)>) {

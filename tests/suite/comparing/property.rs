@@ -10,6 +10,8 @@ use crate::sandbox::Sandbox;
 
 /// `CFGRAPH_SEEDS` asks for another number.
 const SEEDS: u64 = 40;
+/// In this workspace a plugin is an exec dep by name as well.
+const RARE_SEED: u64 = 404;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Change {
@@ -83,7 +85,7 @@ fn try_seed(seed: u64) -> Change {
 fn a_difference_is_found_exactly_when_cquery_shows_one() {
     let seeds = std::env::var("CFGRAPH_SEEDS").map_or(SEEDS, |count| count.parse().unwrap());
     let mut counts = BTreeMap::<Change, u64>::new();
-    for seed in 0..seeds {
+    for seed in std::iter::once(RARE_SEED).chain(0..seeds) {
         *counts.entry(try_seed(seed)).or_default() += 1;
     }
     assert!(counts[&Change::Nothing] > seeds / 10 && counts[&Change::More] > seeds / 3, "{counts:?}");

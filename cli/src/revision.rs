@@ -1,18 +1,14 @@
 //! The project as it was at a git revision. Nothing is checked out, and the repository is not written to.
 
-mod copy;
-
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use cfgraph_graph::Error;
-use cfgraph_starlark::{ConfigArg, Files, Options, Project};
-
-pub(crate) use self::copy::{Revision, open_copy};
+use cfgraph_starlark::{ConfigArg, Files, Options, Project, Revision};
 
 pub(crate) struct Earlier {
     pub project: Project,
-    pub files: Arc<cfgraph_starlark::Revision>,
+    pub files: Arc<Revision>,
 }
 
 /// The files and folders that `options` name. They need not be in any commit.
@@ -32,7 +28,7 @@ fn named_paths(project: &Project, options: &Options) -> Result<Vec<PathBuf>, Err
 
 /// Opens `project` at the revision `name`, in the same current folder. `None` if it did not exist then.
 pub(crate) fn open(project: &Project, options: Options, name: &str) -> Result<Option<Earlier>, Error> {
-    let mut files = cfgraph_starlark::Revision::open(project.root(), name)?;
+    let mut files = Revision::open(project.root(), name)?;
     if files
         .kind(&project.root().join(".buckconfig"))
         .is_err_and(|error| matches!(error.kind(), std::io::ErrorKind::NotFound | std::io::ErrorKind::NotADirectory))
