@@ -106,7 +106,7 @@ impl Workspace for MemorySource {
 /// let source = Arc::new(source);
 /// let engine = Engine::new(source.clone());
 /// let report = Graph::new(&engine, &*source).uquery(&Query::parse("rdeps(app//..., app//:log)")?)?;
-/// assert_eq!(report.answer, Answer::Targets(vec![log, main]));
+/// assert_eq!(report.answer, Answer::Targets(vec![main, log]));
 /// # Ok::<(), cfgraph_graph::Error>(())
 /// ```
 #[derive(Clone, Copy)]

@@ -95,6 +95,9 @@ impl Cli {
             departures.extend(has_joined_flagfile.then(|| Departure::Refused("`=` after --flagfile".to_owned())));
             departures
                 .extend((times_given(&words, "--cfg") > 0).then_some(Departure::Addition("--cfg for --modifier")));
+            if times_given(&words, "--no-cache") > 0 && times_given(&words, "--streaming") == 0 {
+                departures.push(Departure::Refused("--no-cache without --streaming".to_owned()));
+            }
             departures.extend((times_given(&words, "--unset") > 0).then_some(Departure::Addition("--unset")));
         }
         Ok(cli)

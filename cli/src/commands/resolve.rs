@@ -2,7 +2,7 @@
 
 use cfgraph_config::{Configuration, ProvidersLabel};
 use cfgraph_graph::{Error, Node, Request};
-use cfgraph_query::{Selection, closure, group_faults};
+use cfgraph_query::{Entry, Selection, closure, group_faults};
 use cfgraph_starlark::Analyzed;
 use indexmap::{IndexMap, IndexSet};
 
@@ -20,9 +20,7 @@ pub(super) struct Named<'e> {
 
 impl std::fmt::Display for Named<'_> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let node = self.node.label();
-        write!(f, "{} ({})", self.label, node.configuration)?;
-        node.exec.map_or(Ok(()), |exec| write!(f, " ({exec})"))
+        write!(f, "{} ({})", self.label, self.node.label().configuration)
     }
 }
 
@@ -58,7 +56,11 @@ pub(super) fn nodes<'e>(
     // Pattern by pattern, because a selection has each target once, whichever of its subtargets are named.
     let mut found = IndexSet::new();
     for pattern in &targets.patterns {
-        for entry in session.graph().configure(&[pattern], &request).entries {
+        let mut entries = session.graph().configure(&[pattern], &request).entries;
+        // Here Buck2 takes the targets of a package in the order of its build file.
+        let line = |entry: &Entry<'_>| entry.outcome.node().map(|node| node.target().location().line);
+        entries.sort_by_key(|entry| (entry.root.label.package(), line(entry)));
+        for entry in entries {
             let label = entry.literal.unwrap_or(entry.root.label.into());
             found.extend(entry.outcome.node().map(|node| (Named { label, node }, entry.root.request.clone())));
         }

@@ -212,11 +212,7 @@ fn write_selectable(f: &mut Formatter<'_>, selectable: &Selectable<Attr>, string
 
 impl QueryLink for Resolved {
     fn any_word(&self, test: WordTest<'_>) -> bool {
-        match self.to_json() {
-            // The markers of a split are not part of its value.
-            Json::Object(by_marker) => by_marker.values().any(|dep| any_json_word(dep, test)),
-            dep => any_json_word(&dep, test),
-        }
+        any_json_word(&self.to_json(), test)
     }
 
     fn write(&self, f: &mut Formatter<'_>, _strings: Strings) -> fmt::Result {

@@ -196,7 +196,16 @@ impl<'e> Configured<'_, '_, 'e> {
             Ok((pattern, own_request)) if own_request != *request => {
                 Universe::below(graph, graph.configure(&[word], request).nodes()).matching(pattern)
             }
-            Ok((pattern, _)) => self.universe.matching(pattern),
+            Ok((pattern, _)) => {
+                let nodes = self.universe.matching(pattern);
+                if let Pattern::Recursive(top) = pattern
+                    && nodes.is_empty()
+                    && graph.workspace.packages(top).is_err()
+                {
+                    notes.depart(Departure::MissingFolder);
+                }
+                nodes
+            }
             Err(error) => {
                 notes.fault(error);
                 Vec::new()

@@ -14,6 +14,8 @@ pub enum Departure {
     UnquotedNone,
     /// `deps (x)`
     SpaceBeforeArguments,
+    /// `target_deps( )` or `set("a""b")`
+    SpacingOfArguments,
     /// `(a)union(b)`
     KeywordWithoutSpaces,
     /// `deps(x, -1)`
@@ -32,12 +34,17 @@ pub enum Departure {
     IncompatibleTest,
     /// `owner(a/b/c.rs)`, where the package `a/b` loads and `a` does not.
     BrokenOuterPackage,
+    /// `gone/...` in a `cquery`, or `targets_in_buildfile(gone/BUCK)`
+    MissingFolder,
 }
 
 impl Departure {
     /// Whether Buck2 cannot even parse it. Only such a form keeps an attribute that holds the query from loading.
     pub fn is_syntax(self) -> bool {
-        matches!(self, Self::UnquotedSymbol | Self::SpaceBeforeArguments | Self::KeywordWithoutSpaces)
+        matches!(
+            self,
+            Self::UnquotedSymbol | Self::SpaceBeforeArguments | Self::SpacingOfArguments | Self::KeywordWithoutSpaces
+        )
     }
 
     /// A phrase that completes "Buck2 refuses".
@@ -47,6 +54,7 @@ impl Departure {
             Self::UnquotedNumber => "a word of a query that has no quotes and starts with a digit",
             Self::UnquotedNone => "`None` without quotes as a word of a query",
             Self::SpaceBeforeArguments => "a space or a quote between a query function and its `(`",
+            Self::SpacingOfArguments => "a space in a call with no arguments, or none between the members of a set",
             Self::KeywordWithoutSpaces => "`union`, `except` or `intersect` without a space on each side",
             Self::IrregularDepth => "a depth that is neither a plain number nor `None`",
             Self::PatternsAsFiles => {
@@ -54,6 +62,7 @@ impl Departure {
             }
             Self::FileInUniverse => "a bare path among the operands of a cquery that has no universe",
             Self::PatternAsFilter => "a bare pattern as the filter of deps, rdeps or a path function",
+            Self::MissingFolder => "a `...` or a build file in a query whose folder is missing or in no package",
             Self::Labels => "the query function `labels`",
             Self::ConfiguredBuildFile => "`targets_in_buildfile` in a cquery",
             Self::IncompatibleTest => "`testsof` a target that has an incompatible test",

@@ -96,9 +96,7 @@ impl<'q, V: View> Evaluator<'q, V> {
                 Items::distinct(reversed.leading_to(targets(of)?.as_slice(), *depth)?)
             }
             Targets::SomePath { from, to, filter } => {
-                let (from, goals) = (targets(from)?, targets(to)?);
-                let next = |item| self.successors(item, filter);
-                Items::distinct(shortest_path(from.as_slice(), |item| goals.contains(item), next)?)
+                Items::distinct(self.some_path(&targets(from)?, &targets(to)?, filter)?)
             }
             Targets::Kind { regex, of } => {
                 let matches = self.matcher(regex)?;
@@ -123,6 +121,7 @@ impl<'q, V: View> Evaluator<'q, V> {
                 view.on_targets_in_buildfile();
                 Items::unique(self.files(files, current)?.iter().flat_map(|file| self.in_build_file(graph, file)))
             }
+            Targets::IllTyped(message) => return Err(Error::usage(message.clone())),
             Targets::CurrentDeps(edges) => Items::unique(current.into_iter().flat_map(|item| view.deps(item, *edges))),
         })
     }
@@ -177,12 +176,37 @@ impl<'q, V: View> Evaluator<'q, V> {
         }
     }
 
+    fn some_path(
+        &self,
+        from: &Items<V::Item>,
+        to: &Items<V::Item>,
+        filter: &'q TraversalFilter,
+    ) -> Result<Vec<V::Item>, Error> {
+        let errors = &self.view.notes().errors;
+        let mut nearer_errors = errors.borrow().len();
+        let before_level = || nearer_errors = errors.borrow().len();
+        let path = shortest_path(
+            from.as_slice(),
+            |item| to.contains(item),
+            before_level,
+            |item| self.successors(item, filter),
+        )?;
+        // What is broken as far out as the goal could not have made the path shorter.
+        if !path.is_empty() && filter.is_none() {
+            errors.borrow_mut().truncate(nearer_errors);
+        }
+        Ok(path)
+    }
+
     fn reversed(&self, universe: RdepsUniverse<'q>, current: Option<V::Item>) -> Result<Rc<Reversed<V::Item>>, Error> {
         if let Some(known) = self.reversed.borrow().get(&universe) {
             return Ok(known.clone());
         }
-        let all = self.deps(self.targets(universe.roots, current)?.as_slice(), None, universe.filter)?;
-        let reversed = Rc::new(Reversed::new(&all, |item| self.successors(item, universe.filter))?);
+        let roots = self.targets(universe.roots, current)?;
+        if universe.filter.is_none() {
+            self.view.preload(roots.as_slice());
+        }
+        let reversed = Rc::new(Reversed::new(roots.as_slice(), |item| self.successors(item, universe.filter))?);
         if !universe.roots.reads_current() {
             // Queries that differ in their universe would otherwise keep a graph each.
             let mut known = self.reversed.borrow_mut();

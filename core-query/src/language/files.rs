@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 use super::Departure;
 use super::eval::Evaluator;
 use super::items::Items;
-use super::traversal::{Reversed, breadth_first};
+use super::traversal::{Reversed, breadth_first, postorder};
 use super::tree::Files;
 use super::view::View;
 use crate::Graph;
@@ -35,6 +35,14 @@ struct LoadGraph<'q> {
 impl<T> FileIndex<'_, T> {
     pub fn new() -> Self {
         Self { enclosing: RefCell::default(), owners: RefCell::default(), loads: RefCell::default() }
+    }
+}
+
+impl Graph<'_> {
+    /// All that the Starlark file at `path` loads, directly or not, each after what it loads itself.
+    #[doc(alias = "includes")]
+    pub fn loaded_by(self, path: &str) -> Result<Vec<Name>, Error> {
+        postorder(&self.workspace.imports(path)?, |file| self.workspace.imports(&file))
     }
 }
 
@@ -102,8 +110,8 @@ impl<'q, V: View> Evaluator<'q, V> {
         {
             return Ok(known.reversed.clone());
         }
-        let all = Self::with_loads(graph, &self.files(universe, current)?)?;
-        let reversed = Rc::new(Reversed::new(&all, |file| graph.workspace.imports(&file))?);
+        let reversed =
+            Rc::new(Reversed::new(self.files(universe, current)?.as_slice(), |file| graph.workspace.imports(&file))?);
         self.file_index.loads.replace(Some(LoadGraph { universe, reversed: reversed.clone() }));
         Ok(reversed)
     }
@@ -148,7 +156,11 @@ impl<'q, V: View> Evaluator<'q, V> {
         let (_, name) = folder_and_name(file);
         let lies_in = |&package: &Package| graph.workspace.path(SourcePath { package, path: name.into() }) == *file;
         let mut found = Vec::new();
-        for package in self.enclosing_packages(graph, file).iter().copied().filter(lies_in) {
+        let enclosing = self.enclosing_packages(graph, file);
+        if enclosing.is_empty() {
+            self.view.notes().depart(Departure::MissingFolder);
+        }
+        for package in enclosing.iter().copied().filter(lies_in) {
             match self.view.in_package(package) {
                 Ok(items)
                     if items.first().is_some_and(|&item| self.build_file(graph, item).is_ok_and(|own| own == file)) =>

@@ -187,6 +187,9 @@ impl<'a> Parser<'a> {
     fn members(&mut self) -> Result<Vec<Word<'a>>, Error> {
         let mut words = Vec::new();
         while self.peek().is_some_and(|c| c != ')' && c != ',') {
+            if !words.is_empty() && !self.read_so_far().ends_with(char::is_whitespace) {
+                self.departures.insert(Departure::SpacingOfArguments);
+            }
             words.push(self.word()?);
         }
         self.close("`)`; the members of a set are separated by spaces")?;
@@ -203,6 +206,9 @@ impl<'a> Parser<'a> {
         let mut arguments = Vec::new();
         while self.peek() != Some(')') && (arguments.is_empty() || self.eat(',')) {
             arguments.push(self.expr()?);
+        }
+        if arguments.is_empty() && self.read_so_far().ends_with(char::is_whitespace) {
+            self.departures.insert(Departure::SpacingOfArguments);
         }
         self.close("`,` or `)`")?;
         if !signature.arity.contains(&arguments.len()) {

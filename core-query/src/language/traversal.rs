@@ -1,6 +1,5 @@
 //! Walks over any graph. `next` gives the successors of an item, and the graph may have cycles.
 
-use std::collections::VecDeque;
 use std::hash::Hash;
 
 use cfgraph_graph::Error;
@@ -52,24 +51,29 @@ pub(super) fn postorder<T: Copy + Eq + Hash>(roots: &[T], next: impl Fn(T) -> Fo
 }
 
 /// A shortest path from one of `from` to a goal. Empty if there is none.
+/// `before_level` is called each time that the search moves one step further out.
 pub(super) fn shortest_path<T: Copy + Eq + Hash>(
     from: &[T],
     is_goal: impl Fn(T) -> bool,
+    mut before_level: impl FnMut(),
     next: impl Fn(T) -> Found<T>,
 ) -> Found<T> {
-    let mut queue: VecDeque<T> = from.iter().copied().collect();
     let mut parents: FxHashMap<T, Option<T>> = from.iter().map(|&item| (item, None)).collect();
-    while let Some(item) = queue.pop_front() {
-        if is_goal(item) {
-            let mut path: Vec<T> = std::iter::successors(Some(item), |step| parents[step]).collect();
+    let mut level = from.to_vec();
+    while !level.is_empty() {
+        if let Some(&goal) = level.iter().find(|&&item| is_goal(item)) {
+            let mut path: Vec<T> = std::iter::successors(Some(goal), |step| parents[step]).collect();
             path.reverse();
             return Ok(path);
         }
-        for successor in next(item)? {
-            parents.entry(successor).or_insert_with(|| {
-                queue.push_back(successor);
-                Some(item)
-            });
+        before_level();
+        for item in std::mem::take(&mut level) {
+            for successor in next(item)? {
+                parents.entry(successor).or_insert_with(|| {
+                    level.push(successor);
+                    Some(item)
+                });
+            }
         }
     }
     Ok(Vec::new())
@@ -79,20 +83,32 @@ pub(super) fn shortest_path<T: Copy + Eq + Hash>(
 pub(super) struct Reversed<T>(FxHashMap<T, Vec<T>>);
 
 impl<T: Copy + Eq + Hash> Reversed<T> {
-    /// `universe` holds the successors of each of its items.
-    pub fn new(universe: &[T], next: impl Fn(T) -> Found<T>) -> Result<Self, Error> {
-        let mut predecessors: FxHashMap<T, Vec<T>> = universe.iter().map(|&item| (item, Vec::new())).collect();
-        for &item in universe {
-            for successor in next(item)? {
-                predecessors.entry(successor).or_default().push(item);
+    /// The graph below `roots`. As in Buck2, an item's predecessors are in depth-first order.
+    pub fn new(roots: &[T], next: impl Fn(T) -> Found<T>) -> Result<Self, Error> {
+        let mut predecessors = FxHashMap::<T, Vec<T>>::default();
+        let mut entered = FxHashSet::default();
+        let mut to_enter: Vec<T> = roots.iter().rev().copied().collect();
+        while let Some(item) = to_enter.pop() {
+            if entered.insert(item) {
+                predecessors.entry(item).or_default();
+                for successor in next(item)?.into_iter().rev() {
+                    predecessors.entry(successor).or_default().push(item);
+                    to_enter.push(successor);
+                }
             }
         }
         Ok(Self(predecessors))
     }
 
-    /// Those of the universe that lead to one of `goals` within `depth` steps, nearest first.
+    /// The items that lead to one of `goals` within `depth` steps, each after those that lead to it.
     pub fn leading_to(&self, goals: &[T], depth: Option<usize>) -> Found<T> {
-        let goals = goals.iter().copied().filter(|goal| self.0.contains_key(goal));
-        breadth_first(goals, depth, |item| Ok(self.0.get(&item).cloned().unwrap_or_default()))
+        let goals: Vec<T> = goals.iter().copied().filter(|goal| self.0.contains_key(goal)).collect();
+        let predecessors = |item| self.0.get(&item).into_iter().flatten().copied();
+        if depth.is_none() {
+            return postorder(&goals, |item| Ok(predecessors(item).collect()));
+        }
+        let near = breadth_first(goals.iter().copied(), depth, |item| Ok(predecessors(item).collect()))?;
+        let near: FxHashSet<T> = near.into_iter().collect();
+        postorder(&goals, |item| Ok(predecessors(item).filter(|other| near.contains(other)).collect()))
     }
 }

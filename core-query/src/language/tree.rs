@@ -77,6 +77,8 @@ pub(super) enum Targets {
     InBuildFile(Box<Files>),
     /// `first_order_deps()` and its kin: the deps of the target that a traversal has reached.
     CurrentDeps(Edges),
+    /// A filter with a type error, which counts only if a traversal comes to use it.
+    IllTyped(String),
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
@@ -102,7 +104,7 @@ impl Targets {
     /// Whether its value depends on the target that a traversal has reached. A filter inside it has a target of its own.
     pub fn reads_current(&self) -> bool {
         match self {
-            Self::Patterns(_) => false,
+            Self::Patterns(_) | Self::IllTyped(_) => false,
             Self::CurrentDeps(_) => true,
             Self::Chain(first, rest) => first.reads_current() || rest.iter().any(|(_, term)| term.reads_current()),
             Self::Rdeps { universe: from, of: to, .. } | Self::SomePath { from, to, .. } => {

@@ -127,9 +127,11 @@ impl Checker {
             self.filter_literals.push(word.text.to_owned());
         }
         self.filter_depth += 1;
+        let earlier_error = self.first_error.take();
         let filter = self.targets(syntax);
+        let own_error = std::mem::replace(&mut self.first_error, earlier_error);
         self.filter_depth -= 1;
-        Some(Box::new(filter))
+        Some(Box::new(own_error.map_or(filter, |error| Targets::IllTyped(error.to_string()))))
     }
 
     fn current_deps(&mut self, signature: &Signature, edges: Edges) -> Targets {

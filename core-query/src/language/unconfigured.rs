@@ -202,6 +202,10 @@ impl View for Unconfigured<'_> {
         postorder(roots, |label| Ok(deps.get(&label).cloned().unwrap_or_default()))
     }
 
+    fn preload(&self, roots: &[Label]) {
+        self.graph.load_below(roots);
+    }
+
     fn label(&self, label: Label) -> Label {
         label
     }

@@ -38,6 +38,8 @@ pub(super) trait View {
     fn deps(&self, item: Self::Item, edges: Edges) -> Vec<Self::Item>;
     /// `roots` and all below them, each after its deps.
     fn closure(&self, roots: &[Self::Item]) -> Result<Vec<Self::Item>, Error>;
+    /// Loads all below `roots` in parallel, before a walk that goes one item at a time.
+    fn preload(&self, _roots: &[Self::Item]) {}
     fn label(&self, item: Self::Item) -> Label;
     fn rule(&self, item: Self::Item) -> &'static str;
     /// Whether `test` holds for the one attribute that `filter` names. `None` if the item has no such attribute.

@@ -81,14 +81,19 @@ impl JsonWriter {
         entries.map(|(key, value)| Ok((key, self.value(value, depth)?))).collect()
     }
 
+    /// As in Buck2, each argument is given as its `repr`.
     fn command_line(&mut self, command: &CommandLine<'_>, depth: usize) -> Result<Json, Error> {
-        let mut options = self.value(command.options, depth)?.as_object().cloned().unwrap_or_default();
-        let hidden = match options.shift_remove("hidden") {
-            None => json!([]),
-            Some(list @ Json::Array(_)) => list,
-            Some(one) => json!([one]),
+        let reprs = |value: Value<'_>| -> Vec<String> {
+            items(value)
+                .map_or_else(|| vec![value.to_repr()], |items| items.iter().map(|item| item.to_repr()).collect())
         };
-        let items = self.value(command.arguments, depth)?;
-        Ok(json!({"items": items, "hidden": hidden, "options": (!options.is_empty()).then_some(options)}))
+        let hidden = DictRef::from_value(command.options).and_then(|options| options.get_str("hidden"));
+        let mut options = self.value(command.options, depth)?.as_object().cloned().unwrap_or_default();
+        options.shift_remove("hidden");
+        Ok(json!({
+            "items": reprs(command.arguments),
+            "hidden": hidden.map(reprs).unwrap_or_default(),
+            "options": (!options.is_empty()).then_some(options),
+        }))
     }
 }

@@ -173,7 +173,10 @@ fn text(rows: &[Row<'_>], args: &Args) -> String {
             LocationStyle::Direct => say!(text, "  (defined {})", place(value.location)),
             LocationStyle::Extended => {
                 say!(text, "  (defined  {})", place(value.location));
-                value.included_at.iter().for_each(|&location| say!(text, "  (included {})", place(Some(location))));
+                for include in &value.included_at {
+                    // Buck2 counts these lines from 0.
+                    say!(text, "  (included at {}:{})", include.file, include.line.saturating_sub(1));
+                }
             }
         }
     }

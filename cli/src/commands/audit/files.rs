@@ -1,10 +1,10 @@
 //! `audit includes`, `audit file-package` and `audit package-values`.
 
-use cfgraph_config::{Name, Package};
+use cfgraph_config::Package;
 use cfgraph_graph::{Error, InputKind, Visibility};
 use cfgraph_query::Workspace;
 use cfgraph_starlark::Project;
-use indexmap::{IndexMap, IndexSet};
+use indexmap::IndexMap;
 use serde::Serialize;
 use serde_json::{Map, Value as Json, json};
 
@@ -69,7 +69,7 @@ pub(super) fn includes(session: &Session<'_>, args: &IncludesArgs) -> Outcome {
     Ok(Status::Success)
 }
 
-/// The absolute paths of all that the build file `text` loads, nearest first.
+/// The absolute paths of all that the build file `text` loads.
 fn all_loaded(session: &Session<'_>, text: &str) -> Result<Vec<String>, Error> {
     let project = session.project;
     let path = project.file(&session.cell_folder()?.join(text).to_string_lossy())?;
@@ -77,13 +77,8 @@ fn all_loaded(session: &Session<'_>, text: &str) -> Result<Vec<String>, Error> {
     let build_file = package.map(|package| project.build_file(package)).transpose()?.filter(|file| **file == path);
     let build_file =
         build_file.ok_or_else(|| Error::input(format!("{text} is not a build file")).of_kind(InputKind::File))?;
-    let mut files: IndexSet<Name> = IndexSet::from([build_file]);
-    let mut done = 0;
-    while let Some(&file) = files.get_index(done) {
-        files.extend(project.imports(&file)?);
-        done += 1;
-    }
-    Ok(files.iter().skip(1).map(|file| project.root().join(file.as_str()).display().to_string()).collect())
+    let files = session.graph().loaded_by(&build_file)?;
+    Ok(files.iter().map(|file| project.root().join(file.as_str()).display().to_string()).collect())
 }
 
 #[derive(Serialize)]

@@ -40,6 +40,10 @@ impl<I: Items> Printer<'_, I> {
             let answers = report.answers().iter().map(|answer| self.answer_json(answer));
             return self.session.print_json(&Json::from_iter(arguments.iter().cloned().zip(answers)));
         }
+        let is_files = |answer: &Answer<I::Item>| matches!(answer, Answer::Files(_));
+        if report.answers().iter().any(is_files) && !report.answers().iter().all(is_files) {
+            self.session.project.refused_by_buck2("to merge answers of which some are files and some targets")?;
+        }
         match &report.answer {
             Answer::Files(files) => self.print_files(files),
             Answer::Targets(items) => self.print_targets(items),
@@ -77,7 +81,7 @@ impl<I: Items> Printer<'_, I> {
             Format::Starlark => session.print(|out| {
                 render::write_each(out, items, |index, &item, text| {
                     text.push_str(if index == 0 { "" } else { "\n\n" });
-                    text.push_str(&buck2::prefixed("# ", &self.call_stack(item).unwrap_or_default()));
+                    text.push_str(&buck2::prefixed("#  ", &self.call_stack(item).unwrap_or_default()));
                     text.push_str(&render::printable(&self.items.as_call(item)));
                 })
             }),
