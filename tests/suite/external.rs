@@ -101,6 +101,20 @@ fn the_bundled_prelude_comes_from_buck2_once_for_each_version() {
     assert_eq!(read(&sandbox.home.join("log")), "1\n2\n");
 }
 
+#[cfg(unix)]
+#[test]
+fn a_launcher_gives_the_prelude_of_the_version_that_the_project_pins() {
+    let expand = "case $1 in --version) echo buck2 $(cat $pin);; expand-external-cell) cp -R ~/given prelude;; esac";
+    for find_pin in ["pin=.buckversion", "pin=$(git rev-parse --show-toplevel)/.buckversion"] {
+        let sandbox = with_bundled_prelude();
+        sandbox.write(".buckversion", "2026-01-01").commit(".");
+        let before = entries(&sandbox.root);
+        let launcher = format!("{find_pin}; [ -f $pin ] || exit 1; {expand}");
+        assert_eq!(run_with(&sandbox, "buck2", &launcher, "targets :").succeeds(), "root//:a\n");
+        assert_eq!(entries(&sandbox.root), before);
+    }
+}
+
 #[test]
 fn the_bundled_prelude_is_the_given_one_or_else_the_built_in_one() {
     let sandbox = with_bundled_prelude();

@@ -44,6 +44,9 @@ impl Parts {
             }
             _ => error.to_string(),
         })?;
+        for departure in parsed.departures().filter(|departure| departure.is_syntax()) {
+            resolver.note(Form::Tolerated(departure.as_str()));
+        }
         for literal in parsed.literals() {
             // `$declared_deps` and its like stand for deps that the target already has.
             if literal.starts_with('$') {

@@ -312,7 +312,7 @@ impl Cells {
             files: self.files.clone(),
             strictness: self.strictness.clone(),
             build_files: match folder {
-                Some(_) => settings::build_file_names(&config, &self.strictness)?,
+                Some(_) => settings::build_file_names(&config, &self.strictness),
                 None => vec!["BUCK".into()],
             },
             // The settings come from the root cell, so they are not there yet when that is opened.
@@ -325,7 +325,7 @@ impl Cells {
                 &config,
                 self.layout.nested_in(declared).chain(output).map(str::to_owned).collect(),
             )?,
-            boundary_exceptions: settings::package_boundary_exceptions(&config),
+            boundary_exceptions: settings::package_boundary_exceptions(&config, &self.strictness)?,
             folder,
             aliases,
             config,

@@ -66,13 +66,13 @@ impl OpenCell {
         Ok(Some(source.text))
     }
 
-    /// The first of `names` that is a file in `folder`: its path from the project root, and its text.
+    /// The first of `names` that is a visible file in `folder`: its path from the project root, and its text.
     pub fn read_first<'a>(
         &self,
         folder: Package,
         names: impl IntoIterator<Item = &'a str>,
     ) -> Result<Option<(Name, String)>, Error> {
-        for path in names.into_iter().map(|name| folder.join(name)) {
+        for path in names.into_iter().map(|name| folder.join(name)).filter(|path| !self.is_hidden(path)) {
             if let Some(text) = self.read(&path)? {
                 return Ok(Some((Name::new(&self.project_path(&path)), text)));
             }

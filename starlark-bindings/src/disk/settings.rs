@@ -8,9 +8,7 @@ use super::buckconfig::{Buckconfig, ConfigValue};
 use super::paths::below;
 use crate::strict::{Form, Strictness};
 
-const SPACED_BUILD_FILE: Form = Form::Tolerated(
-    "to trim the names in `buildfile.name`, so it misses a build file whose name follows a space there",
-);
+const UNTIDY_EXCEPTION: Form = Form::Tolerated("a final `/` in `project.package_boundary_exceptions`");
 
 /// Buck2's own limit on nested calls.
 const USUAL_CALL_DEPTH: usize = 50;
@@ -100,27 +98,31 @@ impl ProjectSettings {
 }
 
 /// The names that make a folder a package, the one that wins first.
-pub(super) fn build_file_names(config: &Buckconfig, strictness: &Strictness) -> Result<Vec<String>, Error> {
+pub(super) fn build_file_names(config: &Buckconfig, strictness: &Strictness) -> Vec<String> {
     let listed = |entry: &ConfigValue| {
         if entry.value.split(',').any(|name| name != name.trim()) {
-            strictness.admit(SPACED_BUILD_FILE, entry.location)?;
+            strictness
+                .warn("a space beside a comma is part of the build file's name, as in Buck2".into(), entry.location);
         }
-        Ok::<_, Error>(Vec::from_iter(entry.items().map(str::to_owned)))
+        Vec::from_iter(entry.value.split(',').map(str::to_owned))
     };
     let with_v2 = |name: String| [format!("{name}.v2"), name];
     let mut names = match (config.get("buildfile", "name_v2"), config.get("buildfile", "name")) {
-        (Some(entry), _) => listed(entry)?,
-        (None, Some(entry)) => listed(entry)?.into_iter().flat_map(with_v2).collect(),
+        (Some(entry), _) => listed(entry),
+        (None, Some(entry)) => listed(entry).into_iter().flat_map(with_v2).collect(),
         (None, None) => with_v2("BUCK".into()).into(),
     };
     names.extend(config.get("buildfile", "extra_for_test").map(|entry| entry.value.clone()));
-    Ok(names)
+    names
 }
 
 /// The folders whose packages may name sources that they do not own.
-pub(super) fn package_boundary_exceptions(config: &Buckconfig) -> Vec<String> {
-    let items = config.get("project", "package_boundary_exceptions").into_iter().flat_map(ConfigValue::items);
-    items.map(|folder| if folder == "." { "" } else { folder.trim_end_matches('/') }.to_owned()).collect()
+pub(super) fn package_boundary_exceptions(config: &Buckconfig, strictness: &Strictness) -> Result<Vec<String>, Error> {
+    let Some(entry) = config.get("project", "package_boundary_exceptions") else { return Ok(Vec::new()) };
+    if entry.items().any(|folder| folder.ends_with('/')) {
+        strictness.admit(UNTIDY_EXCEPTION, entry.location)?;
+    }
+    Ok(entry.items().map(|folder| if folder == "." { "" } else { folder.trim_end_matches('/') }.to_owned()).collect())
 }
 
 /// The paths that a cell does not see.

@@ -36,9 +36,8 @@ const ARCHITECTURES: [&str; 12] = [
 fn describe_xcode(xcode: Option<&str>) -> [(&'static str, NoneOr<String>); 5] {
     let (version, build) = xcode.map(|text| text.split_once('-').unwrap_or((text, ""))).unzip();
     let part = |position| version.map(|version| version.split('.').nth(position).unwrap_or("0"));
-    let full = version.map(|_| [0, 1, 2].map(|position| part(position).unwrap_or_default()).join("."));
     [
-        ("version_string", full.as_deref()),
+        ("version_string", version),
         ("major_version", part(0)),
         ("minor_version", part(1)),
         ("patch_version", part(2)),

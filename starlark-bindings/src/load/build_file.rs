@@ -46,8 +46,7 @@ struct PackageImport {
 impl Loader {
     pub(super) fn evaluate_build_file(&self, package: Package) -> Result<LoadedPackage, Error> {
         let cell = self.runtime.cells.open(package.cell())?;
-        let is_visible = |name: &&str| !cell.is_hidden(package.path()) && !cell.is_hidden(&package.join(name));
-        let names = cell.build_files.iter().map(String::as_str).filter(is_visible);
+        let names = cell.build_files.iter().map(String::as_str).filter(|_| !cell.is_hidden(package.path()));
         let (path, text) = cell.read_first(package, names)?.ok_or_else(|| self.missing_package(cell, package))?;
         let (package_import, root_import) = (self.package_import(cell, package)?, self.root_import(cell)?);
         let implicit = package_import.iter().map(|entry| &entry.import).chain(&root_import).cloned().collect();

@@ -176,28 +176,33 @@ impl<'v> Walk<'_, 'v, '_, '_> {
         let depth_left = depth_left
             .checked_sub(1)
             .ok_or_else(|| anyhow!("selects nest too deep; --max-nesting raises the limit"))?;
-        let heap = self.eval.heap();
-        let mut sum = None;
-        for operand in operands(value) {
-            let branches = Select::from_value(operand).and_then(|select| DictRef::from_value(select.first));
-            let mapped = match branches.map(|dict| dict.iter_hashed().collect::<Vec<_>>()) {
-                None if is_dead_end(operand) => operand,
-                None => self.call(operand)?,
-                Some(branches) => {
-                    let mut mapped = SmallMap::with_capacity(branches.len());
-                    for (key, branch) in branches {
-                        let is_leaf = !self.recurse && !is_dead_end(branch);
-                        mapped.insert_hashed(
-                            key,
-                            if is_leaf { self.call(branch)? } else { self.map(branch, depth_left)? },
-                        );
-                    }
-                    heap.alloc(Select::new(Shape::Branches, heap.alloc(Dict::new(mapped))))
-                }
-            };
-            sum = Some(sum.map_or(mapped, |sum| Select::sum(sum, mapped, heap)));
+        // A sum can be thousands deep on its left.
+        let (mut leftmost, mut rights) = (value, Vec::new());
+        while let Some(sum) = Select::from_value(leftmost).filter(|select| select.shape == Shape::Sum) {
+            rights.push(sum.second);
+            leftmost = sum.first;
         }
-        Ok(sum.unwrap_or(value))
+        let mut mapped = self.map_operand(leftmost, depth_left)?;
+        for right in rights.into_iter().rev() {
+            mapped = Select::sum(mapped, self.map(right, depth_left)?, self.eval.heap());
+        }
+        Ok(mapped)
+    }
+
+    fn map_operand(&mut self, operand: Value<'v>, depth_left: usize) -> starlark::Result<Value<'v>> {
+        let branches = Select::from_value(operand).and_then(|select| DictRef::from_value(select.first));
+        let Some(branches) = branches.map(|dict| Vec::from_iter(dict.iter_hashed())) else { return self.call(operand) };
+        let mut mapped = SmallMap::with_capacity(branches.len());
+        for (key, branch) in branches {
+            let branch = match (is_dead_end(branch), self.recurse) {
+                (true, _) => branch,
+                (false, true) => self.map(branch, depth_left)?,
+                (false, false) => self.call(branch)?,
+            };
+            mapped.insert_hashed(key, branch);
+        }
+        let heap = self.eval.heap();
+        Ok(heap.alloc(Select::new(Shape::Branches, heap.alloc(Dict::new(mapped)))))
     }
 
     fn run(&mut self, value: Value<'v>) -> starlark::Result<Value<'v>> {
