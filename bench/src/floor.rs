@@ -3,10 +3,8 @@
 use std::collections::HashMap;
 use std::fmt;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
 
 use allocative::Allocative;
-use cfgraph_starlark::Project;
 use rayon::prelude::*;
 use starlark::environment::{Globals, GlobalsBuilder, Module};
 use starlark::eval::{Arguments, Evaluator, ReturnFileLoader};
@@ -81,17 +79,4 @@ pub fn evaluate() -> anyhow::Result<()> {
             run(&module, &folder.join("BUCK"), &globals, &ReturnFileLoader { modules: &modules })
         })
     })
-}
-
-/// How long one thread takes to parse the Starlark files that `deps(//...)` loads, once they are in memory.
-pub fn parse_only() -> anyhow::Result<Duration> {
-    let project = Project::open(".")?;
-    project.configure(&["//..."])?;
-    let sources: Vec<_> =
-        project.loaded_files().into_iter().filter_map(|file| Some((file, project.source(file)?))).collect();
-    let started = Instant::now();
-    for (file, text) in sources {
-        AstModule::parse(&file, text, &DIALECT).map_err(starlark::Error::into_anyhow)?;
-    }
-    Ok(started.elapsed())
 }

@@ -1,21 +1,22 @@
-//! Measures cfgraph beside the floor that Starlark itself sets, and beside Buck2 if given one.
+//! Measures cfgraph beside the floor that Starlark itself sets, and beside another cfgraph or Buck2 if given one.
 //!
-//! Every measurement is a child process of this same binary, so all have the same allocator and the same start-up.
+//! cfgraph and the floor are child processes of this same binary, so they have the same allocator and the same start-up.
 
 #![allow(clippy::print_stdout, reason = "it prints a report")]
 
+mod buck2;
 #[allow(unsafe_code, reason = "the derives of `starlark` implement unsafe traits")]
 mod floor;
 mod generate;
 mod series;
 
 use std::path::{Path, PathBuf};
-use std::process::{Command, ExitCode, Stdio};
+use std::process::{Command, ExitCode};
 
 use anyhow::{Context, ensure};
 use clap::Parser;
 
-use self::series::{Probe, Ratio, Sample, Series, time};
+use self::series::{MEMORY, Part, Probe, Ratio, Sample, Series, TIME, time};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -34,11 +35,14 @@ struct Args {
     /// Measure this workspace, which is shaped like the generated ones
     #[arg(long, value_name = "DIR")]
     workspace: Vec<PathBuf>,
-    /// Measure `deps(//...)` in this project against only parsing its files
-    #[arg(long, value_name = "DIR")]
-    project: Vec<PathBuf>,
-    /// Measure this Buck2 too, cold
-    #[arg(long, value_name = "PATH")]
+    /// Measure a command in this project, by default `cquery 'deps(//...)'`
+    #[arg(long, value_name = "DIR[=COMMAND]")]
+    project: Vec<String>,
+    /// Measure this other cfgraph too
+    #[arg(long, value_name = "PATH", value_parser = absolute)]
+    against: Option<PathBuf>,
+    /// Measure this Buck2 too, cold and warm
+    #[arg(long, value_name = "PATH", value_parser = absolute)]
     buck2: Option<PathBuf>,
     /// Runs of each measurement; the median counts
     #[arg(long, default_value = "5")]
@@ -47,6 +51,18 @@ struct Args {
     #[arg(long, value_name = "DIR")]
     generate: Option<PathBuf>,
 }
+
+/// Programs are run in other folders. A bare name is left to be looked up.
+fn absolute(program: &str) -> std::io::Result<PathBuf> {
+    if Path::new(program).components().count() > 1 { std::path::absolute(program) } else { Ok(program.into()) }
+}
+
+const OURS: &str = "cfgraph";
+const OTHER: &str = "the other cfgraph";
+const FLOOR: &str = "floor";
+const ONE_THREAD: &str = "cfgraph, one thread";
+const ONE_PLATFORM: &str = "configure, one platform";
+const FOUR_PLATFORMS: &str = "configure, four platforms";
 
 fn child(role: &str, folder: &Path, arguments: &[&str]) -> anyhow::Result<Command> {
     let mut command = Command::new(std::env::current_exe()?);
@@ -58,29 +74,42 @@ fn probe<'a>(name: &'a str, role: &'a str, folder: &'a Path, arguments: &'a [&st
     (name, Box::new(move || time(&mut child(role, folder, arguments)?)))
 }
 
-/// Buck2's work is in its daemon, so its memory is not this process's to measure.
-fn buck2_probe<'a>(buck2: &'a Path, folder: &'a Path, query: &'a str) -> Probe<'a> {
-    let run = move || {
-        let command = |arguments: &[&str]| {
-            time(Command::new(buck2).current_dir(folder).args(["--isolation-dir", "cfgraph-bench"]).args(arguments))
-        };
-        let sample = command(&["cquery", query])?;
-        command(&["kill"]).map(|_| Sample { megabytes: f64::NAN, ..sample })
-    };
-    ("Buck2, cold", Box::new(run))
+/// One command, run by every tool that was asked for.
+fn rival_probes<'a>(folder: &'a Path, arguments: &'a [&str], args: &'a Args) -> Vec<Probe<'a>> {
+    let mut probes = vec![probe(OURS, "cfgraph", folder, arguments)];
+    if let Some(other) = &args.against {
+        probes.push((OTHER, Box::new(move || time(Command::new(other).current_dir(folder).args(arguments)))));
+    }
+    probes.extend(args.buck2.iter().flat_map(|program| buck2::probes(program, folder, arguments)));
+    probes
 }
 
 fn workspace_probes<'a>(folder: &'a Path, args: &'a Args) -> Vec<Probe<'a>> {
     const QUERY: &str = "deps(//src/...)";
-    let mut probes = vec![
-        probe("floor", "floor", folder, &[]),
-        probe("cquery", "cfgraph", folder, &["cquery", QUERY]),
-        probe("cquery, one thread", "cfgraph", folder, &["cquery", QUERY, "--jobs", "1"]),
-        probe("configure, one platform", "cfgraph", folder, &["configure", "//src/..."]),
-        probe("configure, four platforms", "cfgraph", folder, &["configure", "//src/...", "--platforms", PLATFORMS]),
-    ];
-    probes.extend(args.buck2.as_ref().map(|buck2| buck2_probe(buck2, folder, QUERY)));
+    let mut probes = rival_probes(folder, &["cquery", QUERY], args);
+    probes.extend([
+        probe(FLOOR, "floor", folder, &[]),
+        probe(ONE_THREAD, "cfgraph", folder, &["cquery", QUERY, "--jobs", "1"]),
+        probe(ONE_PLATFORM, "cfgraph", folder, &["configure", "//src/..."]),
+        probe(FOUR_PLATFORMS, "cfgraph", folder, &["configure", "//src/...", "--platforms", PLATFORMS]),
+    ]);
     probes
+}
+
+/// Prints nothing unless both sides were measured.
+fn print_ratio(title: &str, above: Option<&[Sample]>, below: Option<&[Sample]>, part: Part) {
+    if let (Some(above), Some(below)) = (above, below) {
+        println!("  {title:34}{}", Ratio::new(above, below, part));
+    }
+}
+
+fn print_with_rivals(name: &str, series: &Series<'_>) {
+    print!("{name}\n{series}");
+    let ours = series.samples(OURS);
+    print_ratio("speed against the other cfgraph", series.samples(OTHER), ours, TIME);
+    print_ratio("memory against the other cfgraph", ours, series.samples(OTHER), MEMORY);
+    print_ratio("speed against a cold Buck2", series.samples(buck2::COLD), ours, TIME);
+    print_ratio("speed against a warm Buck2", series.samples(buck2::WARM), ours, TIME);
 }
 
 /// Reads every file below `path`, so that no probe pays for a system that has meanwhile dropped them from its cache.
@@ -107,34 +136,26 @@ fn workspaces(folders: &[(String, PathBuf)], args: &Args) -> anyhow::Result<()> 
         }
     }
     for (at, ((name, _), series)) in folders.iter().zip(&all).enumerate() {
-        print!("{name}\n{series}");
-        let [floor, query, alone, one, four] = [0, 1, 2, 3, 4].map(|probe| series.samples(probe));
-        println!("  cquery against the floor:    {}", Ratio::of_time(query, floor));
-        println!("  one thread against all:      {}", Ratio::of_time(alone, query));
-        println!("  four platforms against one:  {}", Ratio::of_time(four, one));
+        print_with_rivals(name, series);
+        let ours = series.samples(OURS);
+        print_ratio("time against the floor", ours, series.samples(FLOOR), TIME);
+        print_ratio("one thread against all", series.samples(ONE_THREAD), ours, TIME);
+        print_ratio("four platforms against one", series.samples(FOUR_PLATFORMS), series.samples(ONE_PLATFORM), TIME);
         if at > 0 {
-            println!("  time against the first:      {}", Ratio::of_time(query, all[0].samples(1)));
-            println!("  memory against the first:    {}", Ratio::of_memory(query, all[0].samples(1)));
+            print_ratio("time against the first", ours, all[0].samples(OURS), TIME);
+            print_ratio("memory against the first", ours, all[0].samples(OURS), MEMORY);
         }
     }
     Ok(())
 }
 
-fn project(folder: &Path, args: &Args) -> anyhow::Result<()> {
-    let parse = || {
-        let output = child("parse", folder, &[])?.stderr(Stdio::inherit()).output()?;
-        let seconds = String::from_utf8(output.stdout)?.trim().parse().context("the project does not load")?;
-        Ok(Sample { seconds, megabytes: f64::NAN })
-    };
-    let mut probes = vec![
-        ("parsing alone, one thread", Box::new(parse) as Box<_>),
-        probe("cquery", "cfgraph", folder, &["cquery", "deps(//...)"]),
-    ];
-    probes.extend(args.buck2.as_ref().map(|buck2| buck2_probe(buck2, folder, "deps(//...)")));
-    let mut series = Series::new(probes);
+fn project(spelled: &str, args: &Args) -> anyhow::Result<()> {
+    let (folder, command) = spelled.split_once('=').unwrap_or((spelled, "cquery 'deps(//...)'"));
+    let words = shlex::split(command).with_context(|| format!("`{command}` has an open quote"))?;
+    let arguments = Vec::from_iter(words.iter().map(String::as_str));
+    let mut series = Series::new(rival_probes(Path::new(folder), &arguments, args));
     (0..args.runs.get()).try_for_each(|_| series.run_round())?;
-    print!("{}\n{series}", folder.display());
-    println!("  cquery against parsing:      {}", Ratio::of_time(series.samples(1), series.samples(0)));
+    print_with_rivals(&format!("{folder}: {command}"), &series);
     Ok(())
 }
 
@@ -155,14 +176,13 @@ fn run(args: &Args) -> anyhow::Result<()> {
         }
     }
     workspaces(&folders, args)?;
-    args.project.iter().try_for_each(|folder| project(folder, args))
+    args.project.iter().try_for_each(|spelled| project(spelled, args))
 }
 
 fn main() -> anyhow::Result<ExitCode> {
     match std::env::var(ROLE).as_deref() {
         Ok("cfgraph") => return Ok(cfgraph::main()),
         Ok("floor") => floor::evaluate()?,
-        Ok("parse") => println!("{}", floor::parse_only()?.as_secs_f64()),
         _ => run(&Args::parse())?,
     }
     Ok(ExitCode::SUCCESS)

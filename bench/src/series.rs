@@ -14,6 +14,11 @@ pub struct Sample {
     pub megabytes: f64,
 }
 
+/// Picks one figure of a sample.
+pub type Part = fn(&Sample) -> f64;
+pub const TIME: Part = |sample| sample.seconds;
+pub const MEMORY: Part = |sample| sample.megabytes;
+
 pub type Probe<'a> = (&'a str, Box<dyn Fn() -> anyhow::Result<Sample> + 'a>);
 
 pub fn time(command: &mut Command) -> anyhow::Result<Sample> {
@@ -24,7 +29,7 @@ pub fn time(command: &mut Command) -> anyhow::Result<Sample> {
     Ok(Sample { seconds, megabytes: usage.rusage.maxrss as f64 / 1e6 })
 }
 
-fn median(samples: &[Sample], part: fn(&Sample) -> f64) -> f64 {
+fn median(samples: &[Sample], part: Part) -> f64 {
     let mut values: Vec<f64> = samples.iter().map(part).collect();
     values.sort_by(f64::total_cmp);
     values[values.len() / 2]
@@ -42,16 +47,17 @@ impl<'a> Series<'a> {
         self.0.iter_mut().try_for_each(|((_, probe), samples)| probe().map(|sample| samples.push(sample)))
     }
 
-    pub fn samples(&self, probe: usize) -> &[Sample] {
-        &self.0[probe].1
+    /// The samples of the probe called `name`, if there is one.
+    pub fn samples(&self, name: &str) -> Option<&[Sample]> {
+        self.0.iter().find(|((known, _), _)| *known == name).map(|(_, samples)| &samples[..])
     }
 }
 
 impl fmt::Display for Series<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.iter().try_for_each(|((name, _), samples)| {
-            write!(f, "  {name:26}{:8.3} s", median(samples, |sample| sample.seconds))?;
-            match median(samples, |sample| sample.megabytes) {
+            write!(f, "  {name:26}{:8.3} s", median(samples, TIME))?;
+            match median(samples, MEMORY) {
                 unknown if unknown.is_nan() => writeln!(f),
                 megabytes => writeln!(f, "{megabytes:8.0} MB"),
             }
@@ -67,21 +73,13 @@ pub struct Ratio {
 }
 
 impl Ratio {
-    fn new(above: &[Sample], below: &[Sample], part: fn(&Sample) -> f64) -> Self {
+    pub fn new(above: &[Sample], below: &[Sample], part: Part) -> Self {
         let rounds = || above.iter().zip(below).map(|(above, below)| part(above) / part(below));
         Self {
             of_medians: median(above, part) / median(below, part),
             least: rounds().fold(f64::INFINITY, f64::min),
             most: rounds().fold(0.0, f64::max),
         }
-    }
-
-    pub fn of_time(above: &[Sample], below: &[Sample]) -> Self {
-        Self::new(above, below, |sample| sample.seconds)
-    }
-
-    pub fn of_memory(above: &[Sample], below: &[Sample]) -> Self {
-        Self::new(above, below, |sample| sample.megabytes)
     }
 }
 

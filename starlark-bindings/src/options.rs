@@ -88,6 +88,8 @@ pub struct Options {
     pub limits: Limits,
     /// Whether to refuse all that open-source Buck2 refuses. `CFGRAPH_STRICT=1` and `cfgraph.strict` ask for it too.
     pub strict: bool,
+    /// Whether to load all of the prelude, and not just what runs. `CFGRAPH_EAGER_PRELUDE=1` asks for it too.
+    pub eager_prelude: bool,
     /// Whether to keep the calls that led to each target.
     pub call_stacks: bool,
     /// Whether type annotations go unchecked.
@@ -100,7 +102,11 @@ pub struct Options {
 
 impl Options {
     pub(crate) fn is_strict(&self) -> bool {
-        self.strict || variable("CFGRAPH_STRICT").is_some_and(|value| value != "0" && value != "false")
+        self.strict || is_switched_on("CFGRAPH_STRICT")
+    }
+
+    pub(crate) fn loads_prelude_eagerly(&self) -> bool {
+        self.eager_prelude || self.call_stacks || is_switched_on("CFGRAPH_EAGER_PRELUDE")
     }
 
     pub(crate) fn prelude_folder(&self) -> Option<PathBuf> {
@@ -111,4 +117,8 @@ impl Options {
 /// An environment variable that is set and not empty.
 pub(crate) fn variable(name: &str) -> Option<std::ffi::OsString> {
     std::env::var_os(name).filter(|value| !value.is_empty())
+}
+
+fn is_switched_on(name: &str) -> bool {
+    variable(name).is_some_and(|value| value != "0" && value != "false")
 }

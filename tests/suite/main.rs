@@ -9,6 +9,7 @@ mod external;
 mod hostile;
 mod large;
 mod layering;
+mod lazy;
 mod limits;
 mod ordinary;
 mod parsers;

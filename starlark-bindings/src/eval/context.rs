@@ -220,15 +220,24 @@ impl Context {
         Ok(frozen)
     }
 
-    fn run_file(
+    /// Runs a file in `module`, and gives the value of its last statement.
+    pub fn run_file<'v>(
         &self,
-        module: &Module<'_>,
+        module: &Module<'v>,
         parsed: Parsed,
         globals: &Globals,
         loaded: &dyn FileLoader,
-    ) -> Result<(), Error> {
+    ) -> Result<Value<'v>, Error> {
         let size = Size { stack: parsed.stack, bytes: parsed.bytes };
-        self.within_limits(module, Some(loaded), size, |eval| eval.eval_module(parsed.ast, globals).map(drop))
+        self.within_limits(module, Some(loaded), size, |eval| eval.eval_module(parsed.ast, globals))
+    }
+
+    /// As [`run_file`](Self::run_file), in a module that another evaluation may be using, so no value may move.
+    pub fn run_beside<'v>(&self, module: &Module<'v>, parsed: Parsed, globals: &Globals) -> Result<Value<'v>, Error> {
+        self.within_limits(module, None, Size { stack: parsed.stack, bytes: parsed.bytes }, |eval| {
+            eval.disable_gc();
+            eval.eval_module(parsed.ast, globals)
+        })
     }
 
     /// Evaluates a build file, which also sees the public names of `included`.
@@ -264,8 +273,13 @@ impl Context {
         globals: &Globals,
         loaded: &dyn FileLoader,
     ) -> Result<FrozenModule, Error> {
+        self.freeze_after(|module| self.run_file(module, parsed, globals, loaded).map(drop))
+    }
+
+    /// A new module, frozen once `fill` has run.
+    pub fn freeze_after(&self, fill: impl FnOnce(&Module<'_>) -> Result<(), Error>) -> Result<FrozenModule, Error> {
         let frozen = Module::with_temp_heap(|module| {
-            self.run_file(&module, parsed, globals, loaded)?;
+            fill(&module)?;
             self.freeze(module)
         })?;
         // Only the values that the frozen module holds are still alive.

@@ -28,6 +28,11 @@ pub(crate) fn location(span: &FileSpan) -> Location {
 }
 
 pub(crate) fn convert(error: &starlark::Error) -> Error {
+    if let ErrorKind::Native(cause) | ErrorKind::Other(cause) = error.kind()
+        && let Some(PassedThrough(whole)) = cause.downcast_ref()
+    {
+        return whole.clone();
+    }
     let place = error.span().map(location);
     let frames = error.call_stack().frames.iter().rev().filter_map(|frame| {
         let location = Some(location(frame.location.as_ref()?)).filter(|&location| Some(location) != place)?;
@@ -105,4 +110,13 @@ pub(crate) fn raise(kind: InputKind, message: String) -> anyhow::Error {
 #[allow(clippy::needless_pass_by_value, reason = "made for map_err")]
 pub(crate) fn plain(error: Error) -> anyhow::Error {
     raise(error.input_kind().unwrap_or(InputKind::Evaluation), error.to_string())
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error(transparent)]
+struct PassedThrough(Error);
+
+/// For raising an error that is to come out of Starlark as it went in, with no place or calls added.
+pub(crate) fn pass_through(error: Error) -> anyhow::Error {
+    PassedThrough(error).into()
 }

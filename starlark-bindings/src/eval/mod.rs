@@ -5,6 +5,7 @@ mod clock;
 mod context;
 pub mod errors;
 pub mod file_state;
+pub mod frames;
 pub mod json;
 pub mod labels;
 mod limits;

@@ -12,6 +12,7 @@ use parking_lot::Mutex;
 use starlark::values::OwnedFrozenValue;
 
 use super::errors::is_call_overflow;
+use super::frames;
 use super::parse::Parsed;
 use crate::disk::cells::Cells;
 use crate::disk::open_cell::OpenCell;
@@ -89,9 +90,17 @@ impl Runtime {
     ) -> Result<T, Error> {
         let (buck2, ours) = (self.cells.settings.call_depth, self.call_depth());
         let origin = parsed.origin();
-        match evaluate(parsed, buck2.min(ours)) {
+        let (mut result, mut extra) = frames::counting_extra(|| evaluate(parsed, buck2.min(ours)));
+        let mut allowed_extra = 0;
+        // Frames that only pass a call on do not count towards a limit.
+        while result.as_ref().is_err_and(is_call_overflow) && extra > allowed_extra {
+            allowed_extra = extra;
+            let parsed = origin.parse_again(&self.cells)?;
+            (result, extra) = frames::counting_extra(|| evaluate(parsed, buck2.min(ours) + allowed_extra));
+        }
+        match result {
             Err(overflow) if buck2 < ours && is_call_overflow(&overflow) => {
-                let result = evaluate(origin.parse_again(&self.cells)?, ours)?;
+                let result = evaluate(origin.parse_again(&self.cells)?, ours + allowed_extra)?;
                 self.cells.strictness.admit(DEEP_CALLS, overflow.location())?;
                 Ok(result)
             }
@@ -99,10 +108,10 @@ impl Runtime {
         }
     }
 
-    /// How deep calls may nest. A project that raises Buck2's limit raises ours.
+    /// How deep calls may nest. A project that raises Buck2's limit raises ours, with room for [`frames`].
     pub fn call_depth(&self) -> usize {
         let (given, project) = (self.limits().call_depth, self.cells.settings.call_depth);
-        if given == Limits::default().call_depth { given.max(project) } else { given }
+        if given == Limits::default().call_depth { given.max(2 * project) } else { given }
     }
 
     pub fn root_package(&self) -> Package {

@@ -2,6 +2,8 @@
 
 mod action_api;
 mod build_file;
+#[allow(unsafe_code, reason = "the derives of `starlark` implement unsafe traits")]
+mod call_stack;
 mod general;
 mod json;
 mod package_file;
@@ -15,7 +17,6 @@ use crate::values::named_type::TypeMaker;
 use crate::values::{builtin_providers, command, plugin, provider, regex, select, transition, transitive_set};
 
 const EXTENSIONS: &[LibraryExtension] = &[
-    LibraryExtension::CallStack,
     LibraryExtension::Debug,
     LibraryExtension::EnumType,
     LibraryExtension::Filter,
@@ -43,6 +44,7 @@ fn buck2_names() -> Globals {
         build_file::functions,
         builtin_providers::constructors,
         crate::callbacks::analysis::anonymous::functions,
+        call_stack::functions,
         command::functions,
         general::functions,
         package_file::functions,

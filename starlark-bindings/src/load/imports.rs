@@ -32,6 +32,32 @@ impl Loader {
         Name::new(&join(&self.runtime.cells.path(file.package()), file.name()))
     }
 
+    /// The files that the file `path` loads. One outside the prelude has to have been loaded.
+    pub fn imports_of(&self, path: &str) -> Result<Option<Vec<FileId>>, Error> {
+        let known = || self.modules.imports.get(&Name::new(path)).map(|files| files.clone());
+        let (cell, within) = self.runtime.cells.locate(path);
+        let (folder, name) = within.rsplit_once('/').unwrap_or(("", within));
+        let file = Label::new(Package::new(cell, folder), name);
+        if let Some(lazy) = self.lazy_file(file)? {
+            return self.all_imports(lazy).map(Some);
+        }
+        let is_loadable = matches!(name.rsplit_once('.'), Some((_, "bzl" | "bxl" | "json" | "toml")));
+        if known().is_none() && is_loadable && self.lazy.is_some() {
+            // Only a function of the prelude that has not been called may load it.
+            let import = Import { text: String::new(), file, location: None };
+            return Ok(self.load_for_prelude(&[import]).ok().and_then(|_| known()));
+        }
+        Ok(known())
+    }
+
+    /// The Starlark files that have been read, by path from the project root, sorted.
+    pub fn loaded_files(&self) -> Vec<Name> {
+        let mut files: Vec<Name> = self.modules.imports.iter().map(|entry| *entry.key()).collect();
+        files.extend(self.lazy.iter().flat_map(super::LazyPrelude::paths));
+        files.sort_unstable();
+        files
+    }
+
     /// What `text` names when a file in `folder` loads it.
     pub(super) fn import(
         &self,

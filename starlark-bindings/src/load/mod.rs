@@ -3,6 +3,7 @@
 pub mod build_file;
 mod data;
 mod imports;
+mod lazy;
 pub mod modules;
 mod package_file;
 mod schedule;
@@ -16,6 +17,7 @@ use cfgraph_config::{Package, Pattern, ProvidersLabel};
 use cfgraph_graph::{Error, Target};
 
 use self::build_file::LoadedPackage;
+use self::lazy::LazyPrelude;
 use self::modules::Modules;
 use crate::callbacks::modifiers::ProjectConstructor;
 use crate::eval::Runtime;
@@ -45,6 +47,10 @@ type Detector = Vec<(Pattern, ProvidersLabel)>;
 pub(crate) struct Loader {
     pub runtime: Arc<Runtime>,
     pub modules: Modules,
+    /// `None` if all of the prelude is loaded.
+    lazy: Option<LazyPrelude>,
+    /// Loads all of the prelude, to word a fault that lazy loading has come upon.
+    eager_twin: OnceLock<Box<Self>>,
     pub packages: OnceMap<Package, LoadedPackage>,
     /// The targets of those packages again, for finding one quickly.
     targets: LabelMap<OnceLock<Arc<Target>>>,
@@ -55,9 +61,19 @@ pub(crate) struct Loader {
 }
 
 impl Loader {
-    pub fn new(runtime: Arc<Runtime>) -> Self {
+    pub fn new(runtime: Arc<Runtime>) -> Arc<Self> {
+        let is_eager = runtime.cells.strictness.is_strict() || runtime.cells.options.loads_prelude_eagerly();
+        Arc::new_cyclic(|loader| Self {
+            lazy: (!is_eager).then(|| LazyPrelude::new(loader.clone())),
+            ..Self::eager(runtime)
+        })
+    }
+
+    fn eager(runtime: Arc<Runtime>) -> Self {
         Self {
             runtime,
+            lazy: None,
+            eager_twin: OnceLock::new(),
             modules: Modules::default(),
             packages: OnceMap::new(),
             targets: LabelMap::default(),

@@ -1,5 +1,6 @@
 //! Modules: evaluating `.bzl`, JSON and TOML files, and what every file sees without loading it.
 
+use std::cell::RefCell;
 use std::sync::{Arc, OnceLock};
 
 use cfgraph_config::{Cell, Name, Package, Suggestion};
@@ -13,6 +14,7 @@ use starlark::eval::FileLoader;
 use starlark::values::structs::FrozenStructRef;
 
 use super::imports::{FileId, Import};
+use super::lazy::PreparedLazily;
 use super::{Loader, data};
 use crate::disk::open_cell::OpenCell;
 use crate::eval::errors::{location, with_frame};
@@ -20,6 +22,11 @@ use crate::eval::parse::{FileType, Parsed, parse};
 use crate::eval::typecheck::check_prelude_file;
 use crate::eval::{Context, Phase};
 use crate::globals;
+
+thread_local! {
+    /// The files that this thread is evaluating, outermost first. A lazy function can make one wait for another.
+    static EVALUATING: RefCell<Vec<FileId>> = const { RefCell::new(Vec::new()) };
+}
 
 /// A file, and the cell on whose behalf it is evaluated: that of the build file, or the prelude for its own files.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -72,6 +79,11 @@ impl Modules {
 pub(crate) struct Loaded(Vec<(String, Module)>);
 
 impl Loaded {
+    /// Adds a module, behind any of the same `text`.
+    pub(super) fn add(&mut self, text: String, module: Module) {
+        self.0.push((text, module));
+    }
+
     pub fn get(&self, text: &str) -> Option<&FrozenModule> {
         self.0.iter().find(|(known, _)| known == text).map(|(_, module)| &module.frozen)
     }
@@ -86,6 +98,7 @@ impl FileLoader for Loaded {
 /// A file that has been read and can be evaluated once its imports have been.
 pub(super) enum Prepared {
     Code(Box<Parsed>),
+    Lazy(Box<PreparedLazily>),
     Data(serde_json::Value),
 }
 
@@ -141,6 +154,9 @@ impl Loader {
     }
 
     pub(super) fn prepare(&self, file: FileId) -> Result<(Prepared, Vec<Import>), Error> {
+        if let Some(lazy) = self.lazy_file(file)? {
+            return self.prepare_lazily(lazy);
+        }
         let cell = self.runtime.cells.open(file.cell())?;
         let path = self.path_of(file);
         let text = cell.read(&file.package().join(file.name()))?.ok_or_else(|| missing_file(cell, file, path))?;
@@ -153,12 +169,17 @@ impl Loader {
     }
 
     /// The modules of `imports`, which must be done.
-    fn collect(&self, imports: &[Import], cell: Cell) -> Result<Loaded, Error> {
+    pub(super) fn collect(&self, imports: &[Import], cell: Cell) -> Result<Loaded, Error> {
         let module = |import: &Import| {
             let result = self.modules.get(self.key(import, cell));
             let result =
                 result.unwrap_or_else(|| Err(Error::input("the file was not loaded").of_kind(InputKind::Load)));
-            Ok((import.text.clone(), result.map_err(|error| with_frame(&error, "loaded from", import.location))?))
+            let reworded =
+                |error| if self.is_evaluating_prelude() { error } else { self.as_if_eager(import.file, error) };
+            Ok((
+                import.text.clone(),
+                result.map_err(|error| with_frame(&reworded(error), "loaded from", import.location))?,
+            ))
         };
         imports.iter().map(module).collect::<Result<_, _>>().map(Loaded)
     }
@@ -170,10 +191,36 @@ impl Loader {
         imports: &[Import],
         library: &Globals,
     ) -> Result<Module, Error> {
+        if EVALUATING.with_borrow(|files| files.contains(&key.file)) && self.lazy.is_some() {
+            return Err(Error::input(format!("{} loads itself", self.path_of(key.file))).of_kind(InputKind::Load));
+        }
+        EVALUATING.with_borrow_mut(|files| files.push(key.file));
+        let result = self.evaluate_prepared(key, prepared, imports, library);
+        EVALUATING.with_borrow_mut(Vec::pop);
+        result
+    }
+
+    /// Whether this thread is in the middle of evaluating a file that can be loaded.
+    pub(super) fn is_evaluating() -> bool {
+        EVALUATING.with_borrow(|files| !files.is_empty())
+    }
+
+    pub(super) fn is_evaluating_prelude(&self) -> bool {
+        EVALUATING.with_borrow(|files| files.iter().any(|file| file.cell() == self.runtime.cells.prelude))
+    }
+
+    fn evaluate_prepared(
+        &self,
+        key: ModuleKey,
+        prepared: Prepared,
+        imports: &[Import],
+        library: &Globals,
+    ) -> Result<Module, Error> {
         let ModuleKey { file, cell } = key;
         let context = || Context::new(&self.runtime, file.package(), self.path_of(file), Phase::Library);
         let parsed = match prepared {
             Prepared::Code(parsed) => *parsed,
+            Prepared::Lazy(prepared) => return self.evaluate_lazily(*prepared, imports),
             Prepared::Data(data) => {
                 return context().data_module(&data).map(|frozen| Module { frozen, per_cell: false });
             }
@@ -202,6 +249,18 @@ impl Loader {
         self.collect(imports, cell)
     }
 
+    /// Loads `imports` for a file of the prelude, which may still be loading itself.
+    pub(super) fn load_for_prelude(&self, imports: &[Import]) -> Result<Loaded, Error> {
+        let prelude = self.runtime.cells.prelude;
+        let environment = self.modules.environment.get().and_then(|environment| environment.as_ref().ok());
+        self.schedule(
+            imports,
+            prelude,
+            environment.map_or(globals::outside_prelude(), |environment| &environment.library),
+        );
+        self.collect(imports, prelude)
+    }
+
     pub(super) fn environment(&self) -> Result<&Environment, Error> {
         self.modules.environment.get_or_init(|| self.load_prelude().map(Arc::new)).as_deref().map_err(Clone::clone)
     }
@@ -217,8 +276,10 @@ impl Loader {
         self.schedule(&imports, cells.prelude, globals::outside_prelude());
         let loaded = self.collect(&imports, cells.prelude)?;
         let prelude = &loaded.0[0].1.frozen;
-        let public =
-            prelude.names().filter_map(|name| Some((name.as_str(), prelude.get(&name).ok()?.value().unpack_frozen()?)));
+        let public = prelude
+            .names()
+            .filter(|name| !name.starts_with('_'))
+            .filter_map(|name| Some((name.as_str(), prelude.get(&name).ok()?.value().unpack_frozen()?)));
         names.extend(public);
         let build = |names: &IndexMap<&str, _>| {
             let mut builder = GlobalsBuilder::new();

@@ -51,8 +51,9 @@ impl Loader {
         if imports.iter().all(|import| self.modules.get(self.key(import, cell)).is_some()) {
             return;
         }
-        let _only_batch = self.modules.batch.lock();
-        let threads = rayon::current_num_threads();
+        // A lazy function that is called within a batch loads what it needs there and then.
+        let only_batch = (!Self::is_evaluating()).then(|| self.modules.batch.lock());
+        let threads = if only_batch.is_some() { rayon::current_num_threads() } else { 1 };
         let batch = Batch { loader: self, library, threads, state: Mutex::default(), changed: Condvar::new() };
         for import in imports {
             batch.request(&mut batch.state.lock(), self.key(import, cell));

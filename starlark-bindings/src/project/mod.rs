@@ -62,7 +62,7 @@ impl Project {
         let cells = Cells::find(files, folder.as_ref(), options)?;
         let from_root = cells.project_path(&cells.cwd).unwrap_or_default();
         let (cell, path) = cells.locate(&from_root);
-        let loader = Arc::new(Loader::new(Arc::new(Runtime::new(cells))));
+        let loader = Loader::new(Arc::new(Runtime::new(cells)));
         Ok(Self {
             engine: Box::new(Engine::new(loader.clone()).with_max_configurations(limit)),
             loader,
@@ -176,9 +176,7 @@ impl Project {
 
     /// The Starlark files that have been read, by path from the project root, sorted.
     pub fn loaded_files(&self) -> Vec<Name> {
-        let mut files: Vec<Name> = self.loader.modules.imports.iter().map(|entry| *entry.key()).collect();
-        files.sort_unstable();
-        files
+        self.loader.loaded_files()
     }
 }
 

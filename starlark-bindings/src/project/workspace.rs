@@ -93,14 +93,12 @@ impl Workspace for Project {
     }
 
     fn imports(&self, path: &str) -> Result<Vec<Name>, Error> {
-        let key = Name::new(path);
-        if !self.loader.modules.imports.contains_key(&key) {
-            self.enclosing_packages(path)
-                .into_iter()
-                .take(1)
-                .try_for_each(|package| self.loader.package(package).map(drop))?;
+        if self.loader.imports_of(path)?.is_none()
+            && let Some(&package) = self.enclosing_packages(path).first()
+        {
+            self.loader.package(package)?;
         }
-        let files = self.loader.modules.imports.get(&key).map(|files| files.clone()).unwrap_or_default();
+        let files = self.loader.imports_of(path)?.unwrap_or_default();
         Ok(files.into_iter().map(|file| self.loader.path_of(file)).collect())
     }
 }

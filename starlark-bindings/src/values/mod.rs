@@ -7,6 +7,7 @@ pub mod collection;
 pub mod command;
 mod configuration_info;
 pub mod draft;
+pub mod function;
 pub mod instance;
 pub mod label;
 pub mod named_type;

@@ -1,0 +1,217 @@
+//! Loading the prelude lazily: a function is compiled when it is first called, and a file is evaluated when something
+//! that runs first needs one of its globals.
+//!
+//! **The invariant:** nothing but time and memory tells this from loading it all. Values, types, errors and their lines
+//! are the same. The one difference is that a fault in code that never runs goes unreported.
+//!
+//! A file is cut into an [`Outline`] without being parsed. Each `def` that can wait becomes a [`LazyFunction`], which
+//! other files can load without evaluating this one. The rest of the text is evaluated as usual, with the `def`s and the
+//! `load`s that only they need blanked out. Whatever the outline is not sure of stays in that text.
+//!
+//! Nothing here waits for another thread. Two may compile the same function or evaluate the same file; the first result
+//! is kept, and the other is dropped before anything has seen it.
+
+mod compile;
+mod outline;
+mod scan;
+
+use std::sync::{Arc, OnceLock, Weak};
+
+use cfgraph_config::{Location, Name};
+use cfgraph_graph::Error;
+use rustc_hash::{FxHashMap, FxHashSet};
+use starlark::environment::{FrozenModule, Module as Scope};
+use starlark::eval::FileLoader;
+use starlark::values::OwnedFrozenValue;
+
+use self::outline::{Outline, Symbol};
+use super::imports::{FileId, Import};
+use super::modules::{Module, Prepared};
+use super::{Loader, OnceMap};
+use crate::eval::parse::{FileType, Parsed, parse};
+use crate::eval::{Context, Phase};
+use crate::globals;
+use crate::values::function::LazyFunction;
+use crate::values::items;
+
+/// The files of the prelude that have been outlined. `None` for one that is loaded whole.
+pub(crate) struct LazyPrelude {
+    loader: Weak<Loader>,
+    files: OnceMap<FileId, Option<Arc<LazyFile>>>,
+}
+
+impl LazyPrelude {
+    pub fn new(loader: Weak<Loader>) -> Self {
+        Self { loader, files: OnceMap::new() }
+    }
+
+    /// Their paths from the project root.
+    pub fn paths(&self) -> impl Iterator<Item = Name> {
+        self.files.values().flatten().map(|file| file.path)
+    }
+}
+
+pub(crate) struct LazyFile {
+    loader: Weak<Loader>,
+    id: FileId,
+    path: Name,
+    outline: Outline,
+    /// The [`LazyFunction`] of each function that waits, by its name.
+    functions: FrozenModule,
+    /// Their definitions, in the outline's order.
+    compiled: Vec<OnceLock<OwnedFrozenValue>>,
+    /// What each of the outline's loads names.
+    imports: Vec<OnceLock<Result<Import, Error>>>,
+    /// The globals whose values were frozen from the start, so that the compiler took them for constants.
+    constants: OnceLock<FxHashSet<Box<str>>>,
+}
+
+/// A lazy file that is ready to be evaluated once the files that it needs have been.
+pub(super) struct PreparedLazily {
+    file: Arc<LazyFile>,
+    parsed: Parsed,
+    /// For each `load` that needs only functions that wait, those functions.
+    unevaluated: FxHashMap<String, FrozenModule>,
+}
+
+impl LazyFile {
+    fn new(loader: Weak<Loader>, id: FileId, path: Name, outline: Outline) -> Result<Arc<Self>, Error> {
+        let definitions = Arc::new(OnceLock::new());
+        let functions = Scope::with_temp_heap(|scope| {
+            for (index, function) in outline.functions.iter().enumerate() {
+                let value =
+                    LazyFunction { file: path, name: function.name.clone(), index, definitions: definitions.clone() };
+                scope.set(&function.name, scope.frozen_heap().alloc(value).to_value());
+            }
+            scope.freeze().map_err(|error| Error::internal(format!("{error:?}")))
+        })?;
+        let file = Arc::new(Self {
+            loader,
+            id,
+            path,
+            functions,
+            compiled: outline.functions.iter().map(|_| OnceLock::new()).collect(),
+            imports: outline.loads.iter().map(|_| OnceLock::new()).collect(),
+            constants: OnceLock::new(),
+            outline,
+        });
+        definitions.get_or_init(|| Arc::downgrade(&file) as _);
+        Ok(file)
+    }
+
+    fn function(&self, name: &str) -> Option<OwnedFrozenValue> {
+        self.functions.get_option(name).ok().flatten()
+    }
+
+    /// What another file gets if it loads `symbol` from this one, if that is known without evaluating it.
+    fn exported_function(&self, symbol: &Symbol) -> Option<OwnedFrozenValue> {
+        self.function(&symbol.exported).filter(|_| !symbol.exported.starts_with('_'))
+    }
+
+    fn import(&self, loader: &Loader, position: usize) -> Result<&Import, Error> {
+        let resolve = || {
+            let load = &self.outline.loads[position];
+            let location = Location::new(self.path, self.outline.line_of(load.span.start));
+            loader.import(loader.runtime.cells.open(self.id.cell())?, self.id.package(), &load.path, Some(location))
+        };
+        self.imports[position].get_or_init(resolve).as_ref().map_err(Clone::clone)
+    }
+
+    fn context(&self, loader: &Loader) -> Context {
+        Context::new(&loader.runtime, self.id.package(), self.path, Phase::Library)
+    }
+
+    /// The globals that could be constants, in the order of the list with which the evaluated text ends.
+    fn possible_constants(&self) -> impl Iterator<Item = &str> {
+        self.outline
+            .variables
+            .iter()
+            .filter(|(_, variable)| variable.sole_assignment.is_some())
+            .map(|(name, _)| &**name)
+    }
+}
+
+impl Loader {
+    /// The outline of `file`, if it is loaded lazily.
+    pub(super) fn lazy_file(&self, file: FileId) -> Result<Option<&Arc<LazyFile>>, Error> {
+        let is_library = file.name().rsplit_once('.').is_some_and(|(_, extension)| extension == "bzl");
+        let Some(lazy) = self.lazy.as_ref().filter(|_| is_library && file.cell() == self.runtime.cells.prelude) else {
+            return Ok(None);
+        };
+        let outline = || {
+            let text = self.runtime.cells.open(file.cell())?.read(&file.package().join(file.name()))?;
+            let Some(outline) = text.and_then(Outline::of) else { return Ok(None) };
+            self.runtime.count_file(outline.text.len());
+            LazyFile::new(lazy.loader.clone(), file, self.path_of(file), outline).map(Some)
+        };
+        lazy.files.get(file, outline).map(Option::as_ref)
+    }
+
+    /// Every file that `file` loads, whether or not anything has needed it.
+    pub(super) fn all_imports(&self, file: &LazyFile) -> Result<Vec<FileId>, Error> {
+        (0..file.imports.len()).map(|position| Ok(file.import(self, position)?.file)).collect()
+    }
+
+    /// Parses what of `file` runs at once, and gives the files that have to be evaluated for that.
+    pub(super) fn prepare_lazily(&self, file: &Arc<LazyFile>) -> Result<(Prepared, Vec<Import>), Error> {
+        let (mut imports, mut unevaluated) = (Vec::new(), FxHashMap::default());
+        for (position, load) in file.outline.loads.iter().enumerate() {
+            let mut needed = load.symbols.iter().filter(|symbol| symbol.is_needed_at_once).peekable();
+            if needed.peek().is_none() {
+                continue;
+            }
+            let import = file.import(self, position)?;
+            match self.lazy_file(import.file)? {
+                Some(other)
+                    if other.id != file.id && needed.all(|symbol| other.exported_function(symbol).is_some()) =>
+                {
+                    unevaluated.insert(import.text.clone(), other.functions.clone());
+                }
+                _ => imports.push(import.clone()),
+            }
+        }
+        let text =
+            format!("{}\n[{}]", file.outline.text_at_once(), Vec::from_iter(file.possible_constants()).join(","));
+        let parsed = parse(file.path, text, FileType::Library, &self.runtime.cells)?;
+        Ok((Prepared::Lazy(Box::new(PreparedLazily { file: file.clone(), parsed, unevaluated })), imports))
+    }
+
+    pub(super) fn evaluate_lazily(&self, prepared: PreparedLazily, imports: &[Import]) -> Result<Module, Error> {
+        let PreparedLazily { file, parsed, unevaluated } = prepared;
+        let mut loaded = match self.collect(imports, self.runtime.cells.prelude) {
+            Ok(loaded) => loaded,
+            Err(error) => return Err(parsed.discard(error)),
+        };
+        for (text, frozen) in unevaluated {
+            loaded.add(text, Module { frozen, per_cell: false });
+        }
+        self.runtime.evaluate_file(parsed, |parsed, call_depth| {
+            let mut context = file.context(self);
+            context.call_depth = call_depth;
+            let frozen = context.freeze_after(|scope| {
+                for function in &file.outline.functions {
+                    if let Some(value) = file.function(&function.name) {
+                        scope.set(&function.name, scope.heap().access_owned_frozen_value(&value));
+                    }
+                }
+                let last = context.run_file(scope, parsed, globals::builtins(), &loaded as &dyn FileLoader)?;
+                let values = file.possible_constants().zip(items(last).unwrap_or_default());
+                let constants = values.filter(|(_, value)| value.unpack_frozen().is_some());
+                file.constants.get_or_init(|| constants.map(|(name, _)| name.into()).collect());
+                Ok(())
+            })?;
+            Ok(Module { frozen, per_cell: false })
+        })
+    }
+
+    /// What loading all of the prelude and of `file` says, given that loading it lazily ran into `error`.
+    /// That names the same first fault, by the same chain of loads, however the work was put off.
+    pub(super) fn as_if_eager(&self, file: FileId, error: Error) -> Error {
+        if self.lazy.is_none() || file.cell() != self.runtime.cells.prelude || error.is_limit() {
+            return error;
+        }
+        let eager = self.eager_twin.get_or_init(|| Box::new(Self::eager(self.runtime.clone())));
+        let import = Import { text: String::new(), file, location: None };
+        eager.load_all(&[import], file.cell()).err().unwrap_or(error)
+    }
+}

@@ -1,0 +1,224 @@
+//! Nothing but time and memory tells a prelude that is loaded lazily from one that is loaded whole.
+
+use crate::sandbox::{Run, Sandbox};
+
+/// A project whose build file fails with what the prelude's `main()` returns. `files` are `-- name --` and its text.
+fn with_prelude(files: &str) -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox
+        .write(".buckconfig", "[cells]\nroot = .\nprelude = prelude\n[my]\nkey = of the root\n")
+        .write("PACKAGE", "")
+        .write("prelude/.buckconfig", "[my]\nkey = of the prelude\n")
+        .write("prelude/prelude.bzl", "load(':a.bzl', 'main')\nnative = struct(main = main)\n")
+        .write("BUCK", "fail('result', repr(main()))");
+    for file in files.split("\n-- ").skip(1) {
+        let (name, text) = file.split_once(" --\n").unwrap();
+        sandbox.write(format!("prelude/{name}"), format!("{text}\n"));
+    }
+    sandbox
+}
+
+fn eagerly(sandbox: &Sandbox, arguments: &str) -> Run {
+    sandbox.finish(sandbox.cfgraph(arguments).env("CFGRAPH_EAGER_PRELUDE", "1"))
+}
+
+#[track_caller]
+fn assert_same(files: &str, words: &[&str]) {
+    let sandbox = with_prelude(files);
+    let eager = eagerly(&sandbox, "targets //:");
+    eager.fails(3, words);
+    assert_eq!(sandbox.run("targets //:"), eager, "{files}");
+}
+
+#[test]
+fn a_fault_in_code_that_never_runs_is_reported_only_on_request() {
+    let sandbox = with_prelude(
+        "
+-- a.bzl --
+load(':absent.bzl', 'helper')
+def unused():
+    helper()
+def main():
+    x = 1
+    return x",
+    );
+    sandbox.run("targets //:").fails(3, &["result 1"]);
+    sandbox.run("targets //: --strict").fails(3, &["prelude/absent.bzl does not exist"]);
+    eagerly(&sandbox, "targets //:").fails(3, &["prelude/absent.bzl does not exist"]);
+}
+
+#[test]
+fn a_function_is_the_same_value_everywhere() {
+    assert_same(
+        "
+-- a.bzl --
+load(':b.bzl', 'f', 'TABLE', 'Point', 'make')
+def main():
+    keyed = {f: 1}
+    return [f, str(f), type(f), dir(f), f == TABLE['f'], keyed[TABLE['f']], isinstance(f, typing.Callable),
+            isinstance(make(), Point), sorted([2, 1], key = f), partial(f, 3)()]
+-- b.bzl --
+Point = record(x = int)
+def f(x: int) -> int:
+    return -x
+def make() -> Point:
+    return Point(x = 1)
+TABLE = {'f': f}",
+        &["\"function\", [], True, 1, True, True, [2, 1], -3]"],
+    );
+}
+
+#[test]
+fn a_function_that_runs_with_its_file_sees_the_globals_of_that_moment() {
+    assert_same(
+        "
+-- a.bzl --
+load(':b.bzl', 'START')
+SEEN = []
+def note(into = SEEN):
+    into.append(LEVEL + START)
+LEVEL = 1
+note()
+LEVEL = 2
+note()
+def main():
+    level = LEVEL
+    return [SEEN, level]
+-- b.bzl --
+START = 10",
+        &["result [[11, 12], 2]"],
+    );
+}
+
+#[test]
+fn globals_and_defaults_are_frozen_once_the_file_is_done() {
+    for (header, target) in [("def main():", "LIST"), ("def main(own = []):", "own")] {
+        assert_same(&format!("\n-- a.bzl --\nLIST = []\n{header}\n    {target}.append(1)"), &["Immutable", "a.bzl:3"]);
+    }
+}
+
+#[test]
+fn read_config_reads_the_same_cell() {
+    assert_same(
+        "
+-- a.bzl --
+load(':b.bzl', 'read', 'AT_ONCE')
+def main():
+    section = 'my'
+    return [read(section), read('my'), read_config('my', 'key'), AT_ONCE]
+-- b.bzl --
+def read(section):
+    return read_config(section, 'key')
+AT_ONCE = read('my')",
+        &["of the prelude\"]"],
+    );
+}
+
+#[test]
+fn errors_have_the_same_lines_and_calls() {
+    let main = "\n-- a.bzl --\nload(':b.bzl', 'f')\n\ndef main():\n    x = f(1)\n    return x\n-- b.bzl --\n";
+    for (helper, words) in [
+        ("# A comment.\ndef f(x):\n    y = x\n    fail('no', y)", ["b.bzl:4", "no 1"]),
+        ("def f():\n    pass", ["a.bzl:4", "positional"]),
+        ("def f(x: str):\n    pass", ["a.bzl:4", "`str`"]),
+        ("def f(x) -> str:\n    y = x\n    return y", ["b.bzl:3", "`str`"]),
+        ("def f(x):\n    y = unknown", ["b.bzl:2", "unknown"]),
+        ("def f(x):\n    y = = 1", ["b.bzl:2", "loaded from"]),
+        ("def g(x):\n    pass", ["a.bzl:1", "`f`"]),
+        ("def f(x):\n    y = LATE\nfail('top')\nLATE = 1", ["b.bzl:3", "top"]),
+        ("def f(x):\n    y = LATE\nf(1)\nLATE = 1", ["b.bzl:2", "LATE"]),
+        ("load(':a.bzl', 'main')\nV = main\nW = 1\ndef f(x):\n    y = [W, V, unknown]", ["cycle", "b.bzl"]),
+        ("def f(x):\n    y = f(x)\n    return y", ["b.bzl:2", "stack"]),
+    ] {
+        assert_same(&format!("{main}{helper}"), &words);
+    }
+}
+
+#[test]
+fn the_call_stack_has_no_extra_frames() {
+    assert_same(
+        "
+-- a.bzl --
+def inner():
+    frames = [call_stack_frame(depth) for depth in range(3)]
+    return [[frame.func_name for frame in frames if frame], call_stack()]
+def main():
+    result = inner()
+    return result",
+        &["\"inner\", \"main\"]"],
+    );
+}
+
+#[test]
+fn a_file_lists_the_loads_that_nothing_needed() {
+    let sandbox = with_prelude(
+        "
+-- a.bzl --
+load(':b.bzl', 'helper')
+def main():
+    helper()
+-- b.bzl --
+load(':c.bzl', 'VALUE')
+def helper():
+    print(VALUE)
+-- c.bzl --
+VALUE = 1",
+    );
+    sandbox.write("BUCK", "");
+    let listed = sandbox.run("audit includes BUCK");
+    assert_eq!(listed, eagerly(&sandbox, "audit includes BUCK"));
+    assert!(listed.succeeds().contains("c.bzl"));
+}
+
+/// A file whose globals are numbers and functions of one number, made of those before them and of `imports`.
+fn random_file(random: &mut fastrand::Rng, file: usize, imports: &[(usize, String)]) -> (String, Vec<String>) {
+    let mut text = String::from_iter(imports.iter().map(|(from, name)| format!("load(':m{from}.bzl', '{name}')\n")));
+    let mut known = Vec::from_iter(imports.iter().map(|(_, name)| name.clone()));
+    let mut own: Vec<String> = Vec::new();
+    for at in 0..random.usize(2..8) {
+        let mut term = || match random.choice(&known) {
+            Some(name) if name.starts_with('f') => format!("{name}({})", random.u8(..9)),
+            Some(name) => name.clone(),
+            None => random.u8(..9).to_string(),
+        };
+        let (left, right) = (term(), term());
+        let (function, variable) = (format!("f{file}_{at}"), format!("V{file}_{at}"));
+        let again = own.iter().find(|name| name.starts_with('V')).unwrap_or(&variable).clone();
+        let (name, statement) = match random.u8(..6) {
+            0 => (&function, format!("def {function}(x):\n    return x + {left}")),
+            1 => (&function, format!("def {function}(x, y = {left}):\n    z = x + y\n    return z + {right}")),
+            2 | 3 => (&function, format!("def {function}(x: int) -> int:\n    y = {left} * 2\n    return y - {right}")),
+            4 => (&variable, format!("{variable} = {left} + {right}")),
+            _ => (&again, format!("{again} = {left} + 1")),
+        };
+        text += &format!("{statement}\n");
+        if !own.contains(name) {
+            own.push(name.clone());
+            known.push(name.clone());
+        }
+    }
+    (text, own)
+}
+
+#[test]
+fn random_preludes_compute_the_same() {
+    for seed in 0..25 {
+        let random = &mut fastrand::Rng::with_seed(seed);
+        let (mut files, mut exported) = (String::new(), Vec::new());
+        for file in 0..5 {
+            let imports = Vec::from_iter(exported.iter().filter(|_| random.bool()).cloned());
+            let (text, own) = random_file(random, file, &imports);
+            files += &format!("\n-- m{file}.bzl --\n{text}");
+            exported.extend(own.into_iter().map(|name| (file, name)));
+        }
+        random.shuffle(&mut exported);
+        let loads = exported.iter().map(|(from, name)| format!("load(':m{from}.bzl', '{name}')\n"));
+        let uses =
+            exported.iter().map(|(_, name)| format!("{name}{}, ", if name.starts_with('f') { "(1)" } else { "" }));
+        let (loads, uses) = (String::from_iter(loads), String::from_iter(uses));
+        assert_same(
+            &format!("{files}\n-- a.bzl --\n{loads}def main():\n    all = [{uses}]\n    return all"),
+            &["result ["],
+        );
+    }
+}
