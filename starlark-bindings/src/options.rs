@@ -25,6 +25,19 @@ pub struct Host {
     pub xcode: Option<String>,
 }
 
+impl Host {
+    /// Says what is wrong if the Xcode is not `MAJOR.MINOR[.PATCH]-BUILD`.
+    pub(crate) fn check_xcode(&self) -> Result<(), String> {
+        let Some(xcode) = &self.xcode else { return Ok(()) };
+        let consists_of = |text: &str, kind: fn(&u8) -> bool| !text.is_empty() && text.as_bytes().iter().all(kind);
+        let (version, build) = xcode.split_once('-').unwrap_or_default();
+        let is_valid = matches!(version.split('.').count(), 2 | 3)
+            && version.split('.').all(|part| consists_of(part, u8::is_ascii_digit))
+            && consists_of(build, u8::is_ascii_alphanumeric);
+        if is_valid { Ok(()) } else { Err(format!("`{xcode}` is no Xcode version and build, such as `14.1-14B47b`")) }
+    }
+}
+
 impl Default for Host {
     fn default() -> Self {
         let arch = match std::env::consts::ARCH {

@@ -58,6 +58,7 @@ impl Project {
 
     /// As [`open_with`](Self::open_with), reading `files` in place of the disk.
     pub fn open_from(files: Arc<dyn Files>, folder: impl AsRef<Path>, options: Options) -> Result<Self, Error> {
+        options.host.check_xcode().map_err(Error::input)?;
         let limit = options.limits.configurations;
         let cells = Cells::find(files, folder.as_ref(), options)?;
         let from_root = cells.project_path(&cells.cwd).unwrap_or_default();
