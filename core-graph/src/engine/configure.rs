@@ -21,7 +21,7 @@ pub(super) fn check_kind(label: ConfiguredLabel, target: &Target) -> Result<(), 
     }
 }
 
-impl<'e> Run<'e> {
+impl Run<'_> {
     pub fn node(&self, label: ConfiguredLabel) -> impl Future<Output = Found> {
         self.result(Job::Configure(label), move || self.engine.store.find(label))
     }

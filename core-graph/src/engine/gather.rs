@@ -105,7 +105,7 @@ impl<'e> Run<'e> {
                     gathered.exec_deps.push(ExecDep { dep, visibility: CheckVisibility::Yes });
                 }
                 DepKind::Toolchain(group) => {
-                    gathered.toolchain_deps.push(GroupDep { group, label: dep.label.target() })
+                    gathered.toolchain_deps.push(GroupDep { group, label: dep.label.target() });
                 }
                 DepKind::Plugin(kind) => self.add_plugin(subject, kind, dep.label.target(), &mut gathered),
                 DepKind::Mention => {}
