@@ -310,6 +310,12 @@ impl Target {
         &self.configuration_deps.conditions.get().0
     }
 
+    /// What was given to [`TargetBuilder::add_mixed_sum`].
+    #[doc(hidden)]
+    pub fn mixed_sums(&self) -> &'static [(Name, Selectable<Option<usize>>)] {
+        &self.configuration_deps.get().mixed_sums
+    }
+
     /// The deps of every branch, without repeats.
     pub fn possible_deps(&self) -> Vec<Dep> {
         let mut deps = IndexSet::<_, FxBuildHasher>::default();
