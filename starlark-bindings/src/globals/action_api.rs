@@ -51,7 +51,7 @@ pub(super) fn names(builder: &mut GlobalsBuilder) {
     functions(builder, "", "breakpoint");
     functions(builder, "", BXL_FUNCTIONS);
     builder.namespace("assembled_dir", |builder| {
-        declarations(builder, "assembled_dir.", "copy symlink", "AssembledDirEntry")
+        declarations(builder, "assembled_dir.", "copy symlink", "AssembledDirEntry");
     });
     builder.namespace("dynattrs", |builder| {
         types(builder, "DynamicAttrType");

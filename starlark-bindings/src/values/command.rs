@@ -111,7 +111,7 @@ impl<'v, V: ValueLike<'v>> CommandLineGen<V> {
                 ("hidden" | "parent" | "ignore_artifacts" | "replace_regex", _) if !value.to_bool() => {}
                 ("replace_regex", Some(_)) => shown.push(ShownOption::Replacements(vec![value])),
                 ("replace_regex", None) => {
-                    shown.push(ShownOption::Replacements(items(value).unwrap_or_default().to_vec()))
+                    shown.push(ShownOption::Replacements(items(value).unwrap_or_default().to_vec()));
                 }
                 _ => shown.push(ShownOption::Plain(name, value)),
             }

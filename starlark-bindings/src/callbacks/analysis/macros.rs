@@ -77,7 +77,7 @@ impl<'v> Analysed<'_, 'v> {
             string.text.extend([outside, at_sign, &text]);
             string.pretty_text.extend([outside, at_sign, &pretty_text]);
             string.contents.extend(expansion.contents);
-            rest = following.to_owned();
+            following.clone_into(&mut rest);
         }
         string.text.push_str(&rest);
         string.pretty_text.push_str(&rest);
