@@ -26,8 +26,8 @@ fn named_paths(project: &Project, options: &Options) -> Result<Vec<PathBuf>, Err
     Ok(paths)
 }
 
-/// Opens `project` at the revision `name`, in the same current folder. `None` if it did not exist then.
-pub(crate) fn open(project: &Project, options: Options, name: &str) -> Result<Option<Earlier>, Error> {
+/// The files of `project` at the revision `name`. `None` if it did not exist then.
+pub(crate) fn files(project: &Project, options: &Options, name: &str) -> Result<Option<Revision>, Error> {
     let mut files = Revision::open(project.root(), name)?;
     if files
         .kind(&project.root().join(".buckconfig"))
@@ -37,9 +37,15 @@ pub(crate) fn open(project: &Project, options: Options, name: &str) -> Result<Op
     }
     let current_folder = project.resolve_path(".")?;
     files.keep_folder(&current_folder);
-    for path in named_paths(project, &options)? {
+    for path in named_paths(project, options)? {
         files.fall_back_to_disk(path);
     }
-    let files = Arc::new(files);
+    Ok(Some(files))
+}
+
+/// Opens `project` at the revision `name`, in the same current folder. `None` if it did not exist then.
+pub(crate) fn open(project: &Project, options: Options, name: &str) -> Result<Option<Earlier>, Error> {
+    let Some(files) = files(project, &options, name)?.map(Arc::new) else { return Ok(None) };
+    let current_folder = project.resolve_path(".")?;
     Ok(Some(Earlier { project: Project::open_from(files.clone(), current_folder, options)?, files }))
 }

@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+pub mod affected;
 pub mod check;
 mod configurations;
 pub mod diff;

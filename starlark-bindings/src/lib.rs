@@ -36,7 +36,7 @@ pub use disk::buckconfig::{Buckconfig, ConfigValue};
 pub use files::text::read_text;
 pub use files::{Disk, FileKind, Files, FolderEntry, Overlay, Revision};
 pub use options::{ConfigArg, Host, Limits, Options};
-pub use project::{Analyzed, LoadStats, PackageValues, Project};
+pub use project::{Analyzed, GitChanges, LoadStats, PackageValues, Project, ProjectInputs};
 
 /// For the benchmark's workspaces. Not part of the stable API.
 #[doc(hidden)]

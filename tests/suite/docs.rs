@@ -61,6 +61,8 @@ fn check_page(page: &Path) {
             "console" => return format!("```console\n{}```", replay(&sandbox, &block[2])),
             "python" | "ini" => check_file(&sandbox, &block[2]),
             "sh" => check_script(&block[2]),
+            // It needs a repository and a shell; `affected/repositories.rs` runs it whole.
+            "yaml" if block[2].contains("cfgraph affected") => {}
             // A CI recipe: its cfgraph commands must at least succeed on the example.
             "yaml" => Regex::new(r"cfgraph (\w[^>|)\n]*)")
                 .unwrap()
@@ -109,6 +111,7 @@ fn the_picture_is_of_the_example() {
 #[test]
 fn every_command_has_an_example_that_works() {
     let sandbox = example();
+    sandbox.commit(".");
     let mut pending = vec![String::new()];
     while let Some(command) = pending.pop() {
         let help = sandbox.run(&format!("{command} --help")).succeeds();

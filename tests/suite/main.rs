@@ -2,6 +2,7 @@
 //! Those written as text files are in `cases.rs`.
 #![allow(clippy::unwrap_used, clippy::panic, reason = "the helpers of tests fail as tests do")]
 
+mod affected;
 mod check;
 mod comparing;
 mod docs;

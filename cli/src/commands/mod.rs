@@ -1,5 +1,6 @@
 //! The commands.
 
+mod affected;
 mod audit;
 mod check;
 mod command_line;
@@ -36,6 +37,9 @@ pub(crate) enum Command {
     /// Compare two configurations of this tree, or this tree with a git revision
     #[command(after_help = "Example:\n  cfgraph diff //app:server --right '-m asan'")]
     Diff(diff::Args),
+    /// List the targets that a change can reach, on each platform
+    #[command(after_help = "Example:\n  cfgraph affected //... --rev main --platforms linux,macos")]
+    Affected(affected::Args),
     /// Store the configured graph as text, or check it against what was stored
     #[command(after_help = "Example:\n  cfgraph snapshot --check graph.snapshot")]
     Snapshot(snapshot::Args),
@@ -100,6 +104,7 @@ pub(crate) fn run(cli: &Cli) -> Outcome {
         Command::Configure(args) => with_project(global, args.json, |session| configure::run(session, args)),
         Command::Explain(args) => with_project(global, args.json, |session| explain::run(session, args)),
         Command::Diff(args) => diff::run(global, args),
+        Command::Affected(args) => with_project(global, args.is_json(), |session| affected::run(session, args)),
         Command::Snapshot(args) => snapshot::run(global, args),
         Command::Check(args) => with_project(global, args.is_json(), |session| check::run(session, args)),
         Command::Matrix(args) => with_project(global, args.json, |session| matrix::run(session, args)),

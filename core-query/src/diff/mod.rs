@@ -5,6 +5,7 @@
 //! this walk leaves over are matched by label and configuration.
 
 mod attributes;
+pub(crate) mod matching;
 #[cfg(test)]
 mod tests;
 mod walk;

@@ -44,13 +44,13 @@ impl<'a> Glob<'a> {
         })
     }
 
-    pub(super) fn matches(&self, path: &str) -> bool {
+    pub fn matches(&self, path: &str) -> bool {
         let any = |patterns: &[Pattern]| patterns.iter().any(|pattern| pattern.matches_with(path, OPTIONS));
         (self.names.contains(path) || any(&self.patterns)) && !any(&self.excluded)
     }
 
     /// Whether it could match a file below `folder`. It errs towards yes.
-    pub(super) fn may_reach_into(&self, folder: &str) -> bool {
+    pub fn may_reach_into(&self, folder: &str) -> bool {
         self.include.iter().any(|pattern| may_reach_into(pattern, folder))
     }
 

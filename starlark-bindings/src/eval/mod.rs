@@ -10,6 +10,7 @@ pub mod json;
 pub mod labels;
 mod limits;
 mod nesting;
+pub mod observed;
 pub mod parse;
 pub mod running;
 pub mod runtime;

@@ -13,6 +13,7 @@ use starlark::values::OwnedFrozenValue;
 
 use super::errors::is_call_overflow;
 use super::frames;
+use super::observed::Observed;
 use super::parse::Parsed;
 use crate::disk::cells::Cells;
 use crate::disk::open_cell::OpenCell;
@@ -50,6 +51,8 @@ pub(crate) struct Runtime {
     pub call_stacks: DashMap<Label, String>,
     /// The sections and keys that files have read, in any cell.
     pub config_reads: DashSet<(Name, Name)>,
+    /// Set if what files ask is to be noted.
+    pub observed: OnceLock<Observed>,
     /// The record and enum types of files that may be evaluated again for another cell.
     pub named_types: DashMap<TypeDefinition, FunctionId>,
     pub host_info: OnceLock<Option<OwnedFrozenValue>>,
@@ -69,6 +72,7 @@ impl Runtime {
             overrides: DashMap::new(),
             call_stacks: DashMap::new(),
             config_reads: DashSet::new(),
+            observed: OnceLock::new(),
             named_types: DashMap::new(),
             host_info: OnceLock::new(),
             messages: Mutex::default(),

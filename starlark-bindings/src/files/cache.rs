@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
-pub(super) fn cache_folder() -> Result<PathBuf, String> {
+pub(crate) fn cache_folder() -> Result<PathBuf, String> {
     let variable = |name| crate::options::variable(name).map(PathBuf::from);
     let in_home = if cfg!(target_os = "macos") { "Library/Caches" } else { ".cache" };
     let usual = || {

@@ -38,6 +38,7 @@ pub(super) fn functions(builder: &mut GlobalsBuilder) {
         if let Some(form) = glob.form {
             context.admit(form, eval)?;
         }
+        context.observe_glob(&include.items, &exclude.items);
         file.listing.glob(context.cell()?, &glob).map_err(plain)
     }
 

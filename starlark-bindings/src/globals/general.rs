@@ -87,6 +87,7 @@ fn config_value<'v>(
 ) -> anyhow::Result<Value<'v>> {
     let context = Context::of(eval)?;
     let config = &context.runtime.cells.open(cell).map_err(plain)?.config;
+    context.observe_config_read(cell, section, key);
     let read = (section.into(), key.into());
     if !context.runtime.config_reads.contains(&read) {
         context.runtime.config_reads.insert(read);

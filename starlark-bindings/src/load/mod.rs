@@ -39,6 +39,11 @@ impl<K: Hash + Eq + Copy, V> OnceMap<K, V> {
     pub fn values(&self) -> impl Iterator<Item = &V> {
         self.0.iter().filter_map(|(_, slot)| slot.get()?.as_ref().ok())
     }
+
+    /// The errors of the others.
+    pub fn errors(&self) -> impl Iterator<Item = &Error> {
+        self.0.iter().filter_map(|(_, slot)| slot.get()?.as_ref().err())
+    }
 }
 
 type Detector = Vec<(Pattern, ProvidersLabel)>;

@@ -249,6 +249,12 @@ impl Loader {
         self.collect(imports, cell)
     }
 
+    /// Loads one file as a file of `cell` would.
+    pub fn load_file(&self, file: FileId, cell: Cell) -> Result<FrozenModule, Error> {
+        let loaded = self.load_all(&[Import { text: String::new(), file, location: None }], cell)?;
+        loaded.get("").cloned().ok_or_else(|| Error::internal("a file was loaded and is not there"))
+    }
+
     /// Loads `imports` for a file of the prelude, which may still be loading itself.
     pub(super) fn load_for_prelude(&self, imports: &[Import]) -> Result<Loaded, Error> {
         let prelude = self.runtime.cells.prelude;

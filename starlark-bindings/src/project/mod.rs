@@ -2,6 +2,7 @@
 
 mod analyzed;
 mod facts;
+mod inputs;
 mod inspect;
 mod words;
 mod workspace;
@@ -17,6 +18,7 @@ use cfgraph_query::{Graph, Selection};
 
 pub use self::analyzed::Analyzed;
 pub use self::facts::PackageValues;
+pub use self::inputs::{GitChanges, ProjectInputs};
 use crate::callbacks::native;
 use crate::disk::buckconfig::Buckconfig;
 use crate::disk::cells::Cells;

@@ -12,6 +12,7 @@ use serde_json::Value as Json;
 
 use self::side::Side;
 use super::attributes::{Comparer, Values};
+use super::matching::match_edges;
 use super::{Diff, Omission, Place, Reconfigured, Replaced, Rewired, Shared, State, StateChange, differing_keys};
 use crate::Snapshot;
 use crate::snapshot::{Content, DEP_KINDS_SUFFIX, EdgeRecord, NodeKey, NodeRecord, PLAIN_DEP, RootRecord};
@@ -141,23 +142,13 @@ impl<'a> Walk<'a> {
 
     /// Follows the edges that both nodes have. Gives the edges that only the left has, and those that only the right has.
     fn follow(&mut self, left: &'a NodeRecord, right: &'a NodeRecord, place: &Place) -> [Vec<&'a EdgeRecord>; 2] {
-        let order = |edge: &'a EdgeRecord| (&edge.kind, &edge.to.label);
-        let (mut removed, mut added) = (Vec::new(), Vec::new());
-        let mut right_edges = self.edges(right).peekable();
-        for edge in self.edges(left) {
-            while let Some(new) = right_edges.next_if(|&other| order(other) < order(edge)) {
-                added.push(new);
-            }
-            let Some(twin) = right_edges.next_if(|&other| order(other) == order(edge)) else {
-                removed.push(edge);
-                continue;
-            };
+        let matched = match_edges(self.edges(left), self.edges(right), |edge| (&edge.kind, &edge.to.label));
+        for [edge, twin] in matched.twins {
             let pair = Pair { left: &edge.to, right: &twin.to };
             let next = || place.then(&edge.kind, &edge.to.label);
             if edge.kind == PLAIN_DEP { self.reach(pair, next) } else { self.reach_anew(pair, next) }
         }
-        added.extend(right_edges);
-        [removed, added]
+        [matched.removed, matched.added]
     }
 
     fn compare(&mut self, pair: Pair<'a>, place: &Place) {
