@@ -32,7 +32,7 @@ impl FieldValue<'_> {
             Self::String(text) => text.into(),
             Self::Labels(labels) => labels.into(),
             Self::Json(json) => json,
-            Self::Visibility(visibility) => visibility.entries().into(),
+            Self::Visibility(visibility) => visibility.to_json(),
             Self::Unconfigured(value) => value.to_json(),
             Self::Configured(value) => value.to_json(),
         }

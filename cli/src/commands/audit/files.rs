@@ -133,8 +133,8 @@ pub(super) fn package_values(session: &Session<'_>, args: &PackageValuesArgs) ->
         let package = package.map_err(Error::from)?;
         let given = session.project.package_values(package)?;
         let mut values = given.values;
-        values.insert("visibility".to_owned(), given.visibility.entries().into());
-        values.insert("within_view".to_owned(), given.within_view.entries().into());
+        values.insert("visibility".to_owned(), given.visibility.to_json());
+        values.insert("within_view".to_owned(), given.within_view.to_json());
         values.insert("visibility_cap".to_owned(), visibility_cap(&given.visibility_caps));
         answers.insert(package.to_string(), values.into());
     }
@@ -143,10 +143,10 @@ pub(super) fn package_values(session: &Session<'_>, args: &PackageValuesArgs) ->
 }
 
 fn visibility_cap(caps: &[Visibility]) -> Json {
-    let limiting: Vec<_> = caps.iter().filter(|cap| **cap != Visibility::Public).map(Visibility::entries).collect();
+    let limiting: Vec<_> = caps.iter().filter(|cap| **cap != Visibility::Public).map(Visibility::to_json).collect();
     match &limiting[..] {
-        [] => Visibility::Public.entries().into(),
-        [only] => json!(only),
+        [] => Visibility::Public.to_json(),
+        [only] => only.clone(),
         several => json!({"intersection": several}),
     }
 }
