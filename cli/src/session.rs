@@ -7,16 +7,16 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use cfgraph_config::Label;
-use cfgraph_graph::{Cause, Error, Incompatible, Request};
+use cfgraph_graph::{Cause, Error, Incompatible, ModifierArg, Request, Root};
 use cfgraph_query::{Fault, Graph, Selection};
 use cfgraph_starlark::Project;
 use indexmap::IndexMap;
 
 use crate::args::{Configuring, Departure, Global, Patterns};
-use crate::defaults;
 use crate::outcome::Outcome;
 pub(crate) use crate::outcome::{Failure, Status};
-use crate::render::{self, diagnostic, hints, progress::Progress};
+use crate::render::{self, diagnostic, hints, progress::Progress, terminal};
+use crate::{defaults, short_names};
 
 pub(crate) struct Session<'a> {
     pub project: &'a Project,
@@ -110,10 +110,11 @@ impl<'a> Session<'a> {
     }
 
     pub fn request(&self, flags: &Configuring) -> Result<Request, Error> {
+        if !self.global.is_buck2_command {
+            return request(self.project, &short_names::in_flags(self.project, flags)?);
+        }
         let request = request(self.project, flags)?;
-        if self.global.is_buck2_command
-            && flags.target_platforms.as_ref().is_some_and(|text| !text.is_empty() && !text.contains("//"))
-        {
+        if flags.target_platforms.as_ref().is_some_and(|text| !text.is_empty() && !text.contains("//")) {
             self.project.refused_by_buck2("an alias or a relative label after --target-platforms")?;
         }
         Ok(request)
@@ -212,6 +213,28 @@ impl<'a> Session<'a> {
         self.print(|_| anstream::stdout().write_all(text.as_bytes()))
     }
 
+    /// As [`print_text`](Self::print_text), and on a terminal in colour and within its width.
+    pub fn print_report(&self, text: &str) -> Result<(), Failure> {
+        self.print_styled(&terminal::report(&render::printable(text), terminal::width()))
+    }
+
+    /// Fails if a flag names something that is no platform or no modifier. For commands that go on past broken targets.
+    pub fn check_flags(&self, root: &Root) -> Result<(), Error> {
+        let engine = self.project.engine();
+        root.request.platform.map(|platform| engine.platform(platform)).transpose()?;
+        let mut unmodified = Request::clone(&root.request);
+        unmodified.modifiers.clear();
+        for modifier in &root.request.modifiers {
+            if let ModifierArg::Label(label) = *modifier {
+                engine.providers(label)?.as_modifier(label)?;
+            } else if engine.start(&Root::new(root.label, unmodified.clone())).is_ok() {
+                // Only the cfg constructor can say whether its modifiers are right.
+                engine.start(root)?;
+            }
+        }
+        Ok(())
+    }
+
     /// Writes text for people, in which a project's own words cannot steer the terminal.
     pub fn print_text(&self, text: &str) -> Result<(), Failure> {
         self.print(|out| out.write_all(render::printable(text).as_bytes()))
@@ -220,16 +243,20 @@ impl<'a> Session<'a> {
 
 /// One request for each of `platforms`, or the usual one if there are none.
 pub(crate) fn requests(project: &Project, flags: &Configuring, platforms: &[String]) -> Result<Vec<Request>, Error> {
+    let flags = &short_names::in_flags(project, flags)?;
     if platforms.is_empty() {
         return Ok(vec![request(project, flags)?]);
     }
     if flags.target_platforms.is_some() {
         return Err(Error::usage("give --platforms or --target-platforms, not both"));
     }
-    platforms
-        .iter()
-        .map(|platform| request(project, &Configuring { target_platforms: Some(platform.clone()), ..flags.clone() }))
-        .collect()
+    let common = request(project, flags)?;
+    let on = |platform| {
+        let mut request = common.clone();
+        request.platform = Some(platform);
+        request
+    };
+    Ok(short_names::platforms(project, platforms)?.into_iter().map(on).collect())
 }
 
 fn request(project: &Project, flags: &Configuring) -> Result<Request, Error> {

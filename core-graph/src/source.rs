@@ -193,6 +193,21 @@ pub struct ConstructorInput {
     pub for_exec_dep: bool,
 }
 
+impl ConstructorInput {
+    /// An input with one modifier from the command line and nothing else, to see whether a constructor can read it.
+    #[doc(hidden)]
+    pub fn with_only(modifier: Name) -> Self {
+        Self {
+            platform: None,
+            package_modifiers: None,
+            target_modifiers: None,
+            cli_modifiers: vec![modifier],
+            rule: Name::new(""),
+            for_exec_dep: false,
+        }
+    }
+}
+
 /// The second stage of a cfg constructor.
 type Finish<'a> = Box<dyn FnOnce(&[&Providers]) -> Result<Configuration, Error> + 'a>;
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use cfgraph_config::{Cell, Label, Name, Package, Pattern, ProvidersLabel};
+use cfgraph_config::{Cell, Label, Location, Name, Package, Pattern, ProvidersLabel};
 use cfgraph_graph::{Engine, Error, Incompatible, MemorySource, Node, Outcome, Request, Root, SourcePath};
 use indexmap::IndexMap;
 use rayon::prelude::*;
@@ -67,6 +67,12 @@ pub trait Workspace: Sync {
     /// Whether anything read so far, in any cell, depends on the buckconfig's `section.key`.
     fn has_read_buckconfig(&self, _key: &str) -> bool {
         false
+    }
+
+    /// Where a `PACKAGE` file at or above `package` gives the cfg constructor the modifier `written`. `entry` is the
+    /// JSON of the list item that holds it.
+    fn locate_package_modifier(&self, _package: Package, _entry: &str, _written: &str) -> Option<Location> {
+        None
     }
 
     /// The file at `path` as `cell//path`.
@@ -146,7 +152,7 @@ pub struct Selection<'e> {
     pub entries: Vec<Entry<'e>>,
     /// Patterns and packages that could not be read, with the package if it is known.
     pub errors: Vec<(Option<Package>, Error)>,
-    engine: &'e Engine,
+    pub(crate) graph: Graph<'e>,
 }
 
 impl<'e> Selection<'e> {
@@ -190,7 +196,7 @@ impl<'e> Selection<'e> {
         let broken: Vec<Root> = self.failures().map(|(root, _)| root.clone()).collect();
         let unread = self.errors.iter().map(|(_, error)| (None, error.clone()));
         let first = self.failures().map(|(root, error)| (Some(root.label), error.clone()));
-        let hidden = self.engine.faults(&broken).into_iter().map(|error| (None, error));
+        let hidden = self.graph.engine.faults(&broken).into_iter().map(|error| (None, error));
         group_faults(unread.chain(first).chain(hidden))
     }
 }
@@ -277,7 +283,7 @@ impl<'e> Graph<'e> {
         let outcomes = self.engine.configure_all(&roots);
         let entries = roots.into_iter().zip(literals).zip(outcomes);
         let entries = entries.map(|((root, literal), outcome)| Entry { root, literal, outcome }).collect();
-        Selection { entries, errors, engine: self.engine }
+        Selection { entries, errors, graph: self }
     }
 }
 

@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 pub mod affected;
+mod catalog;
 pub mod check;
 mod configurations;
 pub mod diff;
@@ -11,6 +12,7 @@ mod fields;
 mod graph;
 mod language;
 pub mod matrix;
+mod names;
 mod paths;
 mod snapshot;
 mod target_hash;
@@ -20,9 +22,11 @@ mod test_project;
 mod tests;
 mod values;
 
+pub use catalog::{Listed, Role};
 pub use faults::{Fault, group_faults};
 pub use fields::{FieldFilter, Fields};
 pub use graph::{Entry, Expansion, Graph, Selection, Workspace, closure};
 pub use language::{Answer, BrokenDeps, Departure, Query, Report};
+pub use names::Names;
 pub use snapshot::Snapshot;
 pub use target_hash::{HashOptions, TargetHash};

@@ -1,8 +1,27 @@
 //! Shortest paths from the top-level nodes.
 
-use cfgraph_graph::{EdgeKind, Node};
+use cfgraph_config::Location;
+use cfgraph_graph::{EdgeKind, Node, TransitionRef};
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
+
+use crate::Graph;
+
+impl Graph<'_> {
+    /// Where the transition or the platform that `edge` names is defined.
+    pub(crate) fn definition(self, edge: EdgeKind) -> Option<Location> {
+        match edge {
+            EdgeKind::Transition(transition) | EdgeKind::Split(transition, _) | EdgeKind::Forward(transition) => {
+                match transition {
+                    TransitionRef::Target(label) => self.engine.location(label.target()),
+                    TransitionRef::Defined(definition) => definition.location,
+                }
+            }
+            EdgeKind::Platform(platform) => self.engine.location(platform.target()),
+            _ => None,
+        }
+    }
+}
 
 /// Every node below some roots, nearest first, with the edge by which it is first reached.
 pub(crate) struct Paths<'e>(IndexMap<Node<'e>, Option<(Node<'e>, EdgeKind)>, FxBuildHasher>);

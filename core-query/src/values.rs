@@ -38,6 +38,27 @@ pub(crate) fn changed_values(before: Configuration, after: Configuration) -> BTr
     changed.map(|key| (*key, after.get(key).copied())).collect()
 }
 
+/// The value of each constraint setting and of each buckconfig key that `configuration` holds.
+pub(crate) fn value_table(configuration: Configuration) -> BTreeMap<Name, Name> {
+    let named = |constraint: Constraint| {
+        (Name::new(&constraint.setting.label.to_string()), Name::new(&constraint.value.to_string()))
+    };
+    configuration.constraints_or_none().iter().map(named).chain(configuration.values().clone()).collect()
+}
+
+/// A value from a [`value_table`]. Of a constraint value's label the end is enough; a buckconfig value is any text.
+pub(crate) fn short_value(setting: Name, value: Name) -> &'static str {
+    let label = value.parse::<ProvidersLabel>().ok().filter(|_| setting.contains("//"));
+    label.map_or(value.as_str(), ProvidersLabel::short_name)
+}
+
+/// The constraint settings and buckconfig keys in which two configurations differ.
+pub(crate) fn differing(left: Configuration, right: Configuration) -> Vec<Name> {
+    let changes = left.constraints_or_none().changes_to(right.constraints_or_none());
+    let settings = changes.into_iter().map(|change| Name::new(&change.setting.to_string()));
+    settings.chain(changed_values(left, right).into_keys()).collect()
+}
+
 impl Graph<'_> {
     /// The constraints in the conditions of every branch of `targets`.
     pub(crate) fn tested_by(self, targets: impl IntoIterator<Item = Label>) -> IndexSet<Constraint> {

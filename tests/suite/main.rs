@@ -16,5 +16,6 @@ mod ordinary;
 mod parsers;
 mod properties;
 mod random;
+mod reading;
 mod sandbox;
 mod verify;

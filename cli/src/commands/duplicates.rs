@@ -3,7 +3,8 @@
 use std::collections::BTreeSet;
 
 use cfgraph_config::{Label, Name};
-use cfgraph_query::duplicates::Duplicates;
+use cfgraph_query::Names;
+use cfgraph_query::duplicates::{Cause, Duplicates};
 
 use crate::args::Patterns;
 use crate::outcome::Outcome;
@@ -28,7 +29,7 @@ pub(crate) fn run(session: &Session<'_>, args: &Args) -> Outcome {
     if args.json {
         session.print_json(&duplicates)?;
     } else {
-        session.print_text(&text(&duplicates, Fold { all: args.all }))?;
+        session.print_report(&text(&duplicates, Fold { all: args.all }))?;
     }
     Ok(status)
 }
@@ -43,6 +44,20 @@ fn section<T>(title: &str, items: &[T], fold: Fold, line: impl Fn(&T) -> String)
     }
 }
 
+fn cause(cause: &Cause, fold: Fold) -> String {
+    let outside = if cause.is_external { ", outside the project" } else { "" };
+    let mut text = format!("  {}: {} ({}){outside}\n", count(cause.repeats, "repeat"), cause.reason, cause.location);
+    if !cause.settings.is_empty() {
+        say!(text, "    differ in: {}", some_of(&cause.settings, fold.most(4)));
+    }
+    match cause.dependent.filter(|&dependent| dependent != cause.target) {
+        Some(dependent) => say!(text, "    as in: {dependent} ({}) -> {}", cause.used_at, cause.target),
+        None => say!(text, "    as on: {} ({})", cause.target, cause.used_at),
+    }
+    say!(text, "    change: {}", cause.advice);
+    text
+}
+
 fn text(duplicates: &Duplicates, fold: Fold) -> String {
     let irrelevant = |settings: Vec<&Label>, values: &BTreeSet<Name>| {
         let all: Vec<String> =
@@ -50,29 +65,18 @@ fn text(duplicates: &Duplicates, fold: Fold) -> String {
         if all.is_empty() {
             "only the configurations' names differ".to_owned()
         } else {
-            format!("irrelevant: {}", some_of(all, fold.most(4)))
+            format!("differs, to no effect, in: {}", some_of(all, fold.most(4)))
         }
     };
     let mut text = String::new();
     say!(
         text,
-        "{}, of which {} are distinct",
+        "{}, of which {} are distinct: {}",
         count(duplicates.configured_nodes, "configured node"),
-        duplicates.distinct_nodes
+        duplicates.distinct_nodes,
+        count(duplicates.configured_nodes - duplicates.distinct_nodes, "repeat")
     );
-    text += &section("Edges that cause repeats", &duplicates.edges, fold, |culprit| {
-        let (user, dep) = culprit.example;
-        let edge = match (culprit.edge, user) {
-            (Some(edge), Some(user)) if user != dep => format!("[{edge}], as in {user} -> {dep}"),
-            (Some(edge), _) => format!("[{edge}], as on {dep}"),
-            (None, _) => format!("top-level targets that get different configurations, such as {dep}"),
-        };
-        format!(
-            "  {}: {edge}\n    {}\n",
-            count(culprit.repeats, "repeat"),
-            irrelevant(culprit.irrelevant.iter().collect(), &culprit.irrelevant_values)
-        )
-    });
+    text += &section("Causes", &duplicates.causes, fold, |one| cause(one, fold));
     text += &section("Targets with one result in several configurations", &duplicates.targets, fold, |repeated| {
         let reads =
             if repeated.reads.is_empty() { "nothing".to_owned() } else { some_of(&repeated.reads, fold.most(4)) };
@@ -83,7 +87,9 @@ fn text(duplicates: &Duplicates, fold: Fold) -> String {
             irrelevant(repeated.irrelevant.iter().collect(), &repeated.irrelevant_values)
         )
     });
-    text + &section("Configurations with equal constraints", &duplicates.equal_configurations, fold, |names| {
-        format!("  {}\n", some_of(&names.configurations, fold.most(4)))
+    let groups = &duplicates.equal_configurations;
+    let names = Names::of(groups.iter().flat_map(|group| group.configurations.iter().copied()));
+    text + &section("Configurations with equal constraints", groups, fold, |group| {
+        format!("  {}\n", some_of(group.configurations.iter().map(|&one| names.with_hash(one)), fold.most(4)))
     })
 }

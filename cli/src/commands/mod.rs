@@ -4,6 +4,7 @@ mod affected;
 mod audit;
 mod check;
 mod command_line;
+mod complete;
 mod configure;
 mod diff;
 mod duplicates;
@@ -16,12 +17,10 @@ mod snapshot;
 mod targets;
 mod verify;
 
-use std::io::Write;
-
 use clap::Subcommand;
 
 pub(crate) use self::command_line::Cli;
-use crate::outcome::{Failure, Outcome, Status};
+use crate::outcome::{Failure, Outcome};
 use crate::session::with_project;
 
 #[derive(Subcommand)]
@@ -79,6 +78,8 @@ pub(crate) enum Command {
         /// The shell
         shell: clap_complete::Shell,
     },
+    #[command(hide = true)]
+    Complete { line: String },
     #[command(hide = true, aliases = ["test", "run", "install"], disable_help_flag = true)]
     Build {
         #[arg(allow_hyphen_values = true, trailing_var_arg = true)]
@@ -124,12 +125,8 @@ pub(crate) fn run(cli: &Cli) -> Outcome {
         }
         Command::Root(args) => root::run(global, args),
         Command::Audit(command) => with_project(global, command.is_json(), |session| audit::run(session, command)),
-        Command::Completions { shell } => {
-            let mut script = Vec::new();
-            clap_complete::generate(*shell, &mut Cli::definition(), "cfgraph", &mut script);
-            std::io::stdout().write_all(&script)?;
-            Ok(Status::Success)
-        }
+        Command::Completions { shell } => complete::script(*shell, Cli::definition()),
+        Command::Complete { line } => with_project(global, false, |session| complete::run(session, line)),
         Command::Build { .. } => Err(Failure::usage(
             "cfgraph does not build, test or run anything\n`cfgraph configure PATTERN` shows how Buck2 would configure the targets",
         )),

@@ -1,15 +1,15 @@
 //! Explanations, for people.
 
-use cfgraph_config::{Location, Mismatch, ProvidersLabel};
+use cfgraph_config::{Mismatch, ProvidersLabel};
 use cfgraph_exec::Executor;
-use cfgraph_graph::{EdgeKind, PlatformOrigin, Start};
-use cfgraph_modifier::Layer;
+use cfgraph_graph::{PlatformOrigin, Start};
 use cfgraph_query::explain::{
-    BranchStory, ExecutionStory, Explanation, Instance, PathStep, Provenance, SelectStory, Status, Subject, ValueStory,
+    BranchStory, ExecutionStory, Explanation, IgnoredModifier, Provenance, SelectStory, Status, ValueStory,
+    WrittenModifier,
 };
 use cfgraph_select::Verdict;
 
-use super::{Fold, count, diagnostic, hints, say, shell_words, some_of, table};
+use super::{Fold, count, diagnostic, hints, say, shell_words, table};
 
 /// Which selects an explanation holds.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -20,41 +20,35 @@ pub(crate) enum Selects {
     Named,
 }
 
-fn at(location: Option<Location>) -> String {
-    location.map(|location| format!(" ({location})")).unwrap_or_default()
-}
-
 fn value_name(value: Option<ProvidersLabel>) -> &'static str {
     value.map_or("(unset)", ProvidersLabel::short_name)
 }
 
 fn source(provenance: Provenance) -> String {
-    match provenance {
-        Provenance::Platform { platform, location } => format!("platform {platform}{}", at(location)),
-        Provenance::Modifier(origin) if origin.layer == Layer::Required => {
-            format!("modifier {} (command line)", origin.modifier)
-        }
-        Provenance::Modifier(origin) => format!("{} modifier {}{}", origin.layer, origin.modifier, at(origin.location)),
-        Provenance::Transition { transition, location } => format!("transition {transition}{}", at(location)),
-        Provenance::Default { location } => format!("the setting's default{}", at(location)),
-        Provenance::Request => "--unset".to_owned(),
-        _ => "the cfg constructor".to_owned(),
-    }
+    if provenance == Provenance::Request { "--unset".to_owned() } else { provenance.to_string() }
 }
 
 /// What a project's cfg constructor was given. Empty if it did not run.
-pub(crate) fn constructor_input(start: &Start, fold: Fold) -> String {
+pub(crate) fn constructor_input(start: &Start, modifiers: &[WrittenModifier], fold: Fold) -> String {
     let Some(input) = &start.constructor else { return String::new() };
-    let cli = (!input.cli_modifiers.is_empty()).then(|| some_of(&input.cli_modifiers, usize::MAX));
-    let rows = [
-        ("platform", input.platform.map(|platform| platform.to_string())),
-        ("package modifiers", input.package_modifiers.map(|text| text.to_string())),
-        ("target modifiers", input.target_modifiers.map(|text| text.to_string())),
-        ("command line", cli),
-    ];
-    let rows: Vec<_> =
-        rows.into_iter().filter_map(|(name, value)| Some([name.to_owned(), fold.clip(&value?, 120)])).collect();
-    format!("  the project's cfg constructor was given\n{}", table(&rows, "    "))
+    let mut text = "  the project's cfg constructor was given\n".to_owned();
+    if let Some(platform) = input.platform {
+        say!(text, "    platform {platform}");
+    }
+    let (shown, rest) = fold.split(modifiers, 8, "    ");
+    shown.iter().for_each(|modifier| say!(text, "    {modifier}"));
+    text + &rest
+}
+
+/// One line for each modifier that has no effect, after `indent`.
+pub(super) fn ignored_modifiers(ignored: &[IgnoredModifier], indent: &str, fold: Fold) -> String {
+    let (shown, rest) = fold.split(ignored, 4, indent);
+    let line = |ignored: &IgnoredModifier| {
+        let (wanted, actual) = (value_name(ignored.wanted), value_name(ignored.actual));
+        let IgnoredModifier { target, modifier, setting, .. } = ignored;
+        format!("{indent}{target}: {modifier} would set {setting} to {wanted}; it is {actual}\n")
+    };
+    String::from_iter(shown.iter().map(line)) + &rest
 }
 
 fn configuration(explained: &Explanation, fold: Fold) -> String {
@@ -68,7 +62,7 @@ fn configuration(explained: &Explanation, fold: Fold) -> String {
         };
         say!(text, "  starts from {platform}, named by {named_by}");
     }
-    text += &constructor_input(start, fold);
+    text += &constructor_input(start, &explained.constructor_modifiers, fold);
     let (shown, rest) = fold.split(&explained.constraints, 20, "  ");
     let mut rows = Vec::new();
     for story in shown {
@@ -186,103 +180,10 @@ pub(crate) fn target(explained: &Explanation, fold: Fold, wanted_selects: Select
         say!(text, "\nerror\n  {}", lines.collect::<Vec<_>>().join("\n    "));
         text += &diagnostic::context(error);
     }
+    if !explained.ignored_modifiers.is_empty() {
+        say!(text, "\nmodifiers of deps are ignored, because only the top-level target's count");
+        text += &ignored_modifiers(&explained.ignored_modifiers, "  ", fold);
+    }
     text.extend(explained.execution.iter().map(|story| execution(story, fold)));
-    text
-}
-
-/// Only the ends, and the edges that do more than pass the configuration on, unless all are wanted.
-fn path(steps: &[PathStep], fold: Fold) -> String {
-    let matters = |at: usize| steps.get(at).is_none_or(|step| step.edge != Some(EdgeKind::Target));
-    let (mut lines, mut skipped) = (Vec::new(), 0);
-    for (at, step) in steps.iter().enumerate() {
-        if !fold.all && !matters(at) && !matters(at + 1) {
-            skipped += 1;
-            continue;
-        }
-        let through = match std::mem::take(&mut skipped) {
-            0 => String::new(),
-            number => format!("({}) -> ", count(number, "dep")),
-        };
-        let mut line = match step.edge {
-            None => format!("  {} ({})\n", step.target, step.configuration),
-            Some(EdgeKind::Target) => format!("  -> {through}{}\n", step.target),
-            Some(edge) => format!("  -> {through}{}  [{edge}]\n", step.target),
-        };
-        let (shown, rest) = fold.split(&step.changes, 4, "       ");
-        for change in shown {
-            say!(line, "       {change}");
-        }
-        line += &rest;
-        for (key, value) in &step.values {
-            say!(line, "       {key} -> {}", value.map_or("(unset)", |value| value.as_str()));
-        }
-        lines.push(line);
-    }
-    if !fold.all && lines.len() > 7 {
-        let note = format!("  -> ({} more steps; --all shows them)\n", lines.len() - 5);
-        lines.splice(1..lines.len() - 4, [note]);
-    }
-    lines.concat()
-}
-
-pub(crate) fn instances(subject: &Subject, from: &str, instances: &[Instance], fold: Fold) -> String {
-    let mut text = match (subject.target, &subject.hash) {
-        (Some(target), None) if instances.is_empty() => return format!("{target} is not below {from}\n"),
-        (Some(target), None) => format!("{target} has {} below {from}\n", count(instances.len(), "configuration")),
-        _ => String::new(),
-    };
-    let (forwards, nodes): (Vec<_>, Vec<_>) =
-        instances.iter().partition(|instance| instance.forwards_to.is_some() && subject.hash.is_none() && !fold.all);
-    let (detailed, _) = fold.split(&nodes, 4, "");
-    for instance in detailed {
-        let node = instance.node;
-        let exec = node.exec.map(|exec| format!(", running on {exec}")).unwrap_or_default();
-        let gap = if text.is_empty() { "" } else { "\n" };
-        say!(text, "{gap}{}{exec}", node.configuration);
-        if subject.hash.is_some() {
-            let values = node.configuration.values().iter().map(|(key, value)| [key.to_string(), value.to_string()]);
-            let rows: Vec<_> = instance
-                .constraints
-                .iter()
-                .map(|entry| [entry.setting.label.to_string(), entry.value.short_name().to_owned()])
-                .chain(values)
-                .collect();
-            let (shown, rest) = fold.split(&rows, 20, "  ");
-            text += &(table(shown, "  ") + &rest);
-            if let Some(target) = subject.target {
-                say!(text, "\n{target} gets it below {from} like this:");
-            } else {
-                say!(text, "\nit is the configuration of {} below {from}; the nearest:", count(instance.count, "node"));
-            }
-        }
-        text += &path(&instance.path, fold);
-        if let Some(found) = &instance.reproduce {
-            let command = shell_words(
-                ["cfgraph".to_owned(), "explain".to_owned(), node.label.to_string()].iter().chain(&found.flags),
-            );
-            say!(
-                text,
-                "  {}: {}",
-                if found.same_hash { "reproduce" } else { "same constraints, another hash" },
-                fold.clip(&command, 400)
-            );
-        } else {
-            say!(text, "  no flags give it this configuration at the top level");
-        }
-    }
-    let others: Vec<_> = nodes[detailed.len()..].iter().chain(&forwards).collect();
-    if !others.is_empty() {
-        say!(text, "\nalso (--all shows the way to each):");
-        let note = |instance: &Instance| {
-            instance
-                .forwards_to
-                .map(|after| format!("only until its transition, to {}", after.name()))
-                .unwrap_or_default()
-        };
-        let rows: Vec<_> =
-            others.iter().map(|instance| [instance.node.configuration.to_string(), note(instance)]).collect();
-        let (shown, rest) = fold.split(&rows, 20, "  ");
-        text += &(table(shown, "  ") + &rest);
-    }
     text
 }

@@ -5,11 +5,13 @@ pub mod diagnostic;
 pub mod diff;
 pub mod explanation;
 pub mod hints;
+pub mod instances;
 pub mod picture;
 pub mod progress;
 pub mod sarif;
 pub mod skipped;
 pub mod stats;
+pub mod terminal;
 
 use std::borrow::Cow;
 use std::io::{self, Write};

@@ -2,10 +2,10 @@
 
 use cfgraph_config::Configuration;
 use cfgraph_graph::EdgeKind;
-use cfgraph_query::Fields;
-use indexmap::IndexSet;
+use cfgraph_query::{Fields, Names};
+use indexmap::{IndexMap, IndexSet};
 
-use super::say;
+use super::{count, say};
 
 /// Light enough for black text, and told apart by most readers. The first is Buck2's own.
 const FILLS: [&str; 12] = [
@@ -25,6 +25,31 @@ pub(crate) struct PictureNode {
     pub fields: Fields,
     /// Positions among the nodes.
     pub edges: Vec<(usize, EdgeKind)>,
+}
+
+/// Merges the nodes that `groups` gives the same title into one for each configuration.
+pub(crate) fn collapse(nodes: Vec<PictureNode>, groups: &[Option<&str>]) -> Vec<PictureNode> {
+    #[derive(PartialEq, Eq, Hash)]
+    enum Place<'a> {
+        Alone(usize),
+        Group(&'a str, Option<Configuration>),
+    }
+    let mut places = IndexMap::<Place<'_>, Vec<PictureNode>>::new();
+    let mut moved_to = Vec::new();
+    for (at, (node, group)) in nodes.into_iter().zip(groups).enumerate() {
+        let entry = places.entry(group.map_or(Place::Alone(at), |title| Place::Group(title, node.configuration)));
+        moved_to.push(entry.index());
+        entry.or_default().push(node);
+    }
+    let merge = |(at, (place, mut members)): (usize, (Place<'_>, Vec<PictureNode>))| {
+        let edges = members.iter().flat_map(|member| &member.edges).map(|&(to, kind)| (moved_to[to], kind));
+        let edges = Vec::from_iter(edges.filter(|&(to, _)| to != at).collect::<IndexSet<_>>());
+        let Place::Group(title, configuration) = place else { return Some(PictureNode { edges, ..members.pop()? }) };
+        let title = format!("{title} ({})", count(members.len(), "target"));
+        let id = configuration.map_or(title.clone(), |configuration| format!("{title} ({configuration})"));
+        Some(PictureNode { id, title, configuration, fields: Fields::default(), edges })
+    };
+    places.into_iter().enumerate().filter_map(merge).collect()
 }
 
 /// How a kind of edge is drawn.
@@ -47,7 +72,8 @@ fn mark(kind: EdgeKind) -> Option<Mark> {
 
 fn caption(kind: EdgeKind) -> Option<cfgraph_config::Name> {
     match kind {
-        EdgeKind::Split(_, marker) => Some(marker),
+        // Mermaid rejects an empty caption.
+        EdgeKind::Split(_, marker) => Some(marker).filter(|marker| !marker.is_empty()),
         EdgeKind::Exec(group) | EdgeKind::Toolchain(group) => group,
         _ => None,
     }
@@ -56,6 +82,7 @@ fn caption(kind: EdgeKind) -> Option<cfgraph_config::Name> {
 /// The configurations and the marks that a picture uses.
 struct Legend {
     configurations: IndexSet<Configuration>,
+    names: Names,
     marks: IndexSet<Mark>,
 }
 
@@ -66,7 +93,7 @@ impl Legend {
         let mut marks: IndexSet<_> =
             nodes.iter().flat_map(|node| &node.edges).filter_map(|&(_, kind)| mark(kind)).collect();
         marks.sort_by_key(|mark| mark.name);
-        Self { configurations, marks }
+        Self { names: Names::of(configurations.iter().copied()), configurations, marks }
     }
 
     fn index(&self, configuration: Option<Configuration>) -> usize {
@@ -145,7 +172,7 @@ pub(crate) fn dot(nodes: &[PictureNode], names: NodeNames) -> String {
         // As the graph's own label, the legend adds no node.
         say!(text, "  label=<<table border=\"0\" cellspacing=\"3\">");
         for (index, configuration) in legend.configurations.iter().enumerate() {
-            let title = html(&legend.numbered(&configuration.to_string(), index));
+            let title = html(&legend.numbered(&legend.names.with_hash(*configuration), index));
             say!(text, "    <tr><td bgcolor=\"{}\" align=\"left\">{title}</td></tr>", FILLS[index % FILLS.len()]);
         }
         for Mark { name, colour, style, .. } in &legend.marks {
@@ -161,6 +188,20 @@ fn mermaid_quote(text: &str) -> String {
         if c.is_alphanumeric() || " /:.-_".contains(c) { c.to_string() } else { format!("#{};", u32::from(c)) }
     };
     format!("\"{}\"", text.chars().map(escape).collect::<String>())
+}
+
+/// What to tell the user if Mermaid, as it is usually set up, would refuse to draw `chart`.
+pub(crate) fn mermaid_refusal(chart: &str) -> Option<String> {
+    const MOST_EDGES: usize = 500;
+    const MOST_CHARACTERS: usize = 50_000;
+    let edges = chart.lines().filter(|line| ["-->", "-.->", "==>"].iter().any(|arrow| line.contains(arrow))).count();
+    let characters = chart.chars().count();
+    (edges > MOST_EDGES || characters > MOST_CHARACTERS).then(|| {
+        format!(
+            "Mermaid draws at most {MOST_EDGES} edges and {MOST_CHARACTERS} characters, and this chart has {edges} and {characters}\n\
+            merge targets with --collapse PATTERN, or use --dot"
+        )
+    })
 }
 
 pub(crate) fn mermaid(nodes: &[PictureNode]) -> String {
@@ -184,7 +225,7 @@ pub(crate) fn mermaid(nodes: &[PictureNode]) -> String {
             say!(
                 text,
                 "    k{index}[{}]:::c{index}",
-                mermaid_quote(&legend.numbered(&configuration.to_string(), index))
+                mermaid_quote(&legend.numbered(&legend.names.with_hash(*configuration), index))
             );
         }
         for (index, &mark) in legend.marks.iter().enumerate() {

@@ -1,12 +1,14 @@
 //! Where each constraint of a configuration came from.
 
 use std::collections::BTreeMap;
+use std::fmt;
 
 use cfgraph_config::{Change, Configuration, Label, Location, Name, ProvidersLabel};
-use cfgraph_graph::{Root, Start, Target, TransitionRef};
+use cfgraph_graph::{ConstructorInput, EdgeKind, Root, Start, Target, TransitionRef};
 use cfgraph_modifier::{Layer, Origin};
 use serde::Serialize;
 
+use super::constructor::{Tracer, WrittenModifier};
 use crate::Graph;
 
 /// What set a constraint.
@@ -21,12 +23,30 @@ pub enum Provenance {
     Modifier(Origin),
     /// The project's cfg constructor.
     Constructor,
+    /// A modifier that the project's cfg constructor applied.
+    #[serde(rename = "constructor")]
+    ConstructorModifier(WrittenModifier),
     /// `--unset`
     Request,
     /// The target's incoming transition.
     Transition { transition: TransitionRef, location: Option<Location> },
     /// Nothing did; it is the setting's default.
     Default { location: Option<Location> },
+}
+
+impl fmt::Display for Provenance {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let at = |location: Option<Location>| location.map(|location| format!(" ({location})")).unwrap_or_default();
+        match *self {
+            Self::Platform { platform, location } => write!(f, "platform {platform}{}", at(location)),
+            Self::Modifier(origin) => WrittenModifier::from(origin).fmt(f),
+            Self::Constructor => f.write_str("the cfg constructor"),
+            Self::ConstructorModifier(modifier) => modifier.fmt(f),
+            Self::Request => f.write_str("the request to unset it"),
+            Self::Transition { transition, location } => write!(f, "transition {transition}{}", at(location)),
+            Self::Default { location } => write!(f, "the setting's default{}", at(location)),
+        }
+    }
 }
 
 /// A value that something gave a setting, or tried to.
@@ -67,9 +87,13 @@ pub struct ValueStory {
 }
 
 #[derive(Default)]
-struct Stories(BTreeMap<Label, ConstraintStory>);
+pub(super) struct Stories(BTreeMap<Label, ConstraintStory>);
 
 impl Stories {
+    pub fn into_stories(self) -> impl Iterator<Item = ConstraintStory> {
+        self.0.into_values()
+    }
+
     fn record(&mut self, changes: &[Change], source: Provenance) {
         for &Change { setting, after, .. } in changes {
             let last = Attempt { value: after, source };
@@ -85,11 +109,7 @@ impl Stories {
 impl Graph<'_> {
     fn incoming_provenance(self, target: &Target) -> Option<Provenance> {
         let transition = target.incoming_transition()?;
-        let location = match transition {
-            TransitionRef::Target(label) => self.engine.location(label.target()),
-            TransitionRef::Defined(definition) => definition.location,
-        };
-        Some(Provenance::Transition { transition, location })
+        Some(Provenance::Transition { transition, location: self.definition(EdgeKind::Forward(transition)) })
     }
 
     /// No modifier can set a buckconfig value, so each comes from the platform, the constructor or the transition.
@@ -108,14 +128,25 @@ impl Graph<'_> {
         };
         end.values().iter().map(story).collect()
     }
+}
 
-    pub(super) fn constraint_stories(
-        self,
-        target: &Target,
-        root: &Root,
-        start: &Start,
-        end: Option<Configuration>,
-    ) -> Vec<ConstraintStory> {
+impl Tracer<'_> {
+    fn record_constructor(&self, stories: &mut Stories, target: &Target, input: &ConstructorInput) {
+        for effect in self.effects(target, input) {
+            stories.record(
+                &effect.changes,
+                effect.modifier.map_or(Provenance::Constructor, Provenance::ConstructorModifier),
+            );
+        }
+        for (setting, modifier) in self.deciders(target, input) {
+            if let Some(story) = stories.0.get_mut(&setting) {
+                story.last.source = Provenance::ConstructorModifier(modifier);
+            }
+        }
+    }
+
+    /// The history of each setting up to the target's incoming transition.
+    pub(super) fn start_stories(&self, target: &Target, root: &Root, start: &Start) -> Stories {
         let mut stories = Stories::default();
         for step in &start.steps {
             let source = match step.origin {
@@ -132,33 +163,37 @@ impl Graph<'_> {
                     .and_modify(|story| story.blocked.push(Attempt { value: change.after, source }));
             }
         }
-        let (asked, constructed): (Vec<_>, Vec<_>) =
-            start.constructor_changes().into_iter().partition(|change| root.request.unset.contains(&change.setting));
-        stories.record(&constructed, Provenance::Constructor);
-        let was_set = |setting: &&Label| {
-            asked.iter().any(|change| change.setting == **setting)
-                || stories.0.get(setting).is_some_and(|story| story.last.value.is_some())
-        };
-        let unset: Vec<_> = root
-            .request
-            .unset
-            .iter()
-            .filter(was_set)
-            .map(|&setting| Change { setting, before: None, after: None })
-            .collect();
+        if let Some(input) = &start.constructor {
+            self.record_constructor(&mut stories, target, input);
+        }
+        let was_set = |setting: &&Label| stories.0.get(setting).is_some_and(|story| story.last.value.is_some());
+        let unset = root.request.unset.iter().filter(was_set);
+        let unset: Vec<_> = unset.map(|&setting| Change { setting, before: None, after: None }).collect();
         stories.record(&unset, Provenance::Request);
+        stories
+    }
+
+    pub(super) fn constraint_stories(
+        &self,
+        target: &Target,
+        root: &Root,
+        start: &Start,
+        end: Option<Configuration>,
+    ) -> Vec<ConstraintStory> {
+        let graph = self.graph;
+        let mut stories = self.start_stories(target, root, start);
         let end = end.unwrap_or(start.configuration).constraints_or_none();
-        if let Some(source) = self.incoming_provenance(target) {
+        if let Some(source) = graph.incoming_provenance(target) {
             stories.record(&start.configuration.constraints_or_none().changes_to(end), source);
         }
         let tested: std::collections::BTreeSet<_> =
-            self.tested_by([target.label()]).into_iter().map(|tested| tested.setting).collect();
+            graph.tested_by([target.label()]).into_iter().map(|tested| tested.setting).collect();
         for setting in
             tested.into_iter().filter(|setting| setting.default.is_some() && end.get(setting.label).is_none())
         {
             let change = Change { setting: setting.label, before: None, after: setting.default };
-            stories.record(&[change], Provenance::Default { location: self.engine.location(setting.label) });
+            stories.record(&[change], Provenance::Default { location: graph.engine.location(setting.label) });
         }
-        stories.0.into_values().collect()
+        stories.into_stories().collect()
     }
 }

@@ -2,12 +2,14 @@
 
 use std::collections::BTreeMap;
 
-use cfgraph_config::{Cell, Change, Configuration, ConfiguredLabel, Constraints, Label, Name, Package};
+use cfgraph_config::{Cell, Change, Configuration, ConfiguredLabel, Constraints, Label, Location, Name, Package};
 use cfgraph_graph::{EdgeKind, Node, Request, Root};
 use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 
+use super::IgnoredModifier;
+use super::constructor::Tracer;
 use crate::paths::Paths;
 use crate::values::{changed_values, requiring};
 use crate::{Graph, Selection};
@@ -63,6 +65,11 @@ pub struct PathStep {
     pub target: Label,
     /// Its configuration.
     pub configuration: Configuration,
+    /// Where the target that has the edge is defined; at the top, the target itself.
+    pub location: Location,
+    /// Where the edge's transition or platform is defined.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub definition: Option<Location>,
     /// What the edge changed.
     pub changes: Vec<Change>,
     /// The buckconfig values that the edge set, or with `None` removed.
@@ -96,6 +103,9 @@ pub struct Instance {
     pub path: Vec<PathStep>,
     /// How to ask for it directly, if there is a way.
     pub reproduce: Option<Reproduction>,
+    /// Its own modifiers, which have no effect here.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub ignored_modifiers: Vec<IgnoredModifier>,
 }
 
 impl<'e> Graph<'e> {
@@ -115,6 +125,7 @@ impl<'e> Graph<'e> {
         let entries = selection.entries.iter().rev();
         let roots: FxHashMap<Node<'e>, &Root> =
             entries.filter_map(|entry| Some((entry.outcome.node()?, &entry.root))).collect();
+        let tracer = Tracer::new(self);
         let instance = |(node, count): (Node<'e>, usize)| {
             let path = paths.to(node);
             let top = path.first().and_then(|top| roots.get(top));
@@ -126,11 +137,16 @@ impl<'e> Graph<'e> {
                     edge: parent.map(|(_, kind)| kind),
                     target: label,
                     configuration,
+                    location: parent.map_or(node, |(user, _)| user).target().location(),
+                    definition: parent.and_then(|(_, kind)| self.definition(kind)),
                     changes,
                     values: changed_values(before, configuration),
                 }
             };
+            let ignoring = top.filter(|_| !tracer.applies_modifiers(paths.parent(node).map(|(_, edge)| edge)));
+            let as_dep = std::iter::once((node.label().label, node.label().configuration));
             Instance {
+                ignored_modifiers: ignoring.map(|top| tracer.ignored(top, as_dep)).unwrap_or_default(),
                 node: node.label(),
                 constraints: node.label().configuration.constraints_or_none(),
                 forwards_to: node.forwards_to().map(|actual| actual.label().configuration),

@@ -1,7 +1,10 @@
 //! Why a target is configured as it is. Every reason here is a value that the engine itself returned.
 
 mod constraints;
+mod constructor;
+mod differences;
 mod fix;
+mod ignored;
 mod instances;
 
 use cfgraph_config::{Configuration, Label, Location, Name, ProvidersLabel};
@@ -11,7 +14,11 @@ use cfgraph_select::{Matches, Verdict};
 use serde::Serialize;
 
 pub use self::constraints::{Attempt, ConstraintStory, Provenance, ValueStory};
+use self::constructor::Tracer;
+pub use self::constructor::WrittenModifier;
+pub use self::differences::{Difference, Side};
 pub use self::fix::Fix;
+pub use self::ignored::IgnoredModifier;
 pub use self::instances::{Instance, PathStep, Reproduction, Subject};
 use crate::Graph;
 
@@ -90,6 +97,9 @@ pub struct Explanation {
     pub configuration: Option<Configuration>,
     /// How it got its configuration before that transition.
     pub start: Option<Start>,
+    /// The modifiers that the project's cfg constructor was given.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub constructor_modifiers: Vec<WrittenModifier>,
     /// Each constraint, and where it came from.
     pub constraints: Vec<ConstraintStory>,
     /// Each buckconfig value that the configuration holds.
@@ -105,6 +115,9 @@ pub struct Explanation {
     pub error: Option<Error>,
     /// The choice of each execution platform.
     pub execution: Vec<ExecutionStory>,
+    /// The modifiers of its deps, which have no effect below it.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub ignored_modifiers: Vec<IgnoredModifier>,
 }
 
 fn selects(target: &Target, matches: &Matches) -> Vec<SelectStory> {
@@ -141,7 +154,11 @@ impl Graph<'_> {
             Outcome::Incompatible(incompatible) => (Some(incompatible.clone()), None),
             Outcome::Failed(error) => (None, Some(error.clone())),
         };
+        let tracer = Tracer::new(self);
+        let constructor_input = start.as_ref().and_then(|start| start.constructor.as_ref());
         Ok(Explanation {
+            constructor_modifiers: constructor_input.map(|input| tracer.written(&target, input)).unwrap_or_default(),
+            ignored_modifiers: tracer.ignored_below(root, &outcome),
             target: root.label,
             rule: target.rule().name(),
             location: target.location(),
@@ -149,7 +166,7 @@ impl Graph<'_> {
             configuration,
             constraints: start
                 .as_ref()
-                .map(|start| self.constraint_stories(&target, root, start, configuration))
+                .map(|start| tracer.constraint_stories(&target, root, start, configuration))
                 .unwrap_or_default(),
             values: start
                 .as_ref()

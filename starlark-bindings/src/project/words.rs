@@ -6,6 +6,7 @@ use indexmap::IndexSet;
 
 use super::Project;
 use crate::disk::buckconfig::{Buckconfig, ConfigValue};
+use crate::eval::json;
 use crate::strict::Form;
 
 const INNER_ALIAS: Form = Form::Tolerated("an [alias] of an inner cell; it reads only the root cell's");
@@ -77,6 +78,23 @@ impl Project {
             self.cells().strictness.admit(ALIAS_NAME, entry.location)?;
         }
         Ok(pattern)
+    }
+
+    /// Whether `name` is an `[alias]` of the buckconfig.
+    #[doc(hidden)]
+    pub fn is_alias(&self, name: &str) -> bool {
+        !matches!(self.alias(name), Ok(None))
+    }
+
+    /// The names in the `aliases` of the project's cfg constructor.
+    #[doc(hidden)]
+    pub fn constructor_aliases(&self) -> Vec<String> {
+        let names = || {
+            let registered = self.loader.tree(self.loader.runtime.root_package()).ok()?.constructor.as_ref()?;
+            let aliases = json::of_value(self.loader.runtime.kept(registered.aliases).ok()?.value()).ok()?;
+            Some(aliases.as_object()?.keys().cloned().collect())
+        };
+        names().unwrap_or_default()
     }
 
     /// Reads a label or an alias, as the command line takes them.

@@ -1,6 +1,6 @@
 //! What queries need to know of a project besides its targets.
 
-use cfgraph_config::{Cell, Label, Name, Package, Pattern};
+use cfgraph_config::{Cell, Label, Location, Name, Package, Pattern};
 use cfgraph_graph::{Error, Request, SourcePath};
 use cfgraph_query::Workspace;
 
@@ -82,6 +82,21 @@ impl Workspace for Project {
     fn cell_path(&self, path: &str) -> String {
         let (cell, within) = self.cells().locate(path);
         format!("{cell}//{within}")
+    }
+
+    fn locate_package_modifier(&self, package: Package, entry: &str, written: &str) -> Option<Location> {
+        // A PACKAGE file repeats its parents' modifiers, so the topmost that has the entry is its author.
+        let trees = std::iter::successors(Some(package), |&folder| self.cells().parent(folder));
+        let trees = trees.filter_map(|folder| self.loader.tree(folder).ok());
+        let author = trees.take_while(|tree| tree.modifiers.is_some_and(|json| json.contains(entry))).last()?;
+        let file = *author.files.last()?;
+        let source = self.source(file)?;
+        let line_with = |word: &str| {
+            let is_code = |line: &str| !line.trim_start().starts_with('#') && !line.starts_with("load(");
+            source.lines().position(|line| is_code(line) && line.contains(word))
+        };
+        let line = line_with(&format!("{written}\"")).or_else(|| line_with("modifiers(")).unwrap_or(0);
+        Some(Location::new(file, line + 1))
     }
 
     fn is_external(&self, cell: Cell) -> bool {

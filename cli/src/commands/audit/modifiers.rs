@@ -35,7 +35,7 @@ pub(super) fn run(session: &Session<'_>, args: &Args) -> Outcome {
     if args.json {
         session.print_json(&Vec::from_iter(starts.iter().map(|(label, start)| entry(*label, start))))?;
     } else {
-        session.print_text(&String::from_iter(starts.iter().map(|(label, start)| text(*label, start))))?;
+        session.print_text(&String::from_iter(starts.iter().map(|(label, start)| text(session, *label, start))))?;
     }
     Ok(status)
 }
@@ -50,7 +50,7 @@ fn entry(label: Label, start: &Start) -> Json {
     })
 }
 
-fn text(label: Label, start: &Start) -> String {
+fn text(session: &Session<'_>, label: Label, start: &Start) -> String {
     let mut text = format!("{label}\n");
     for step in &start.steps {
         let place = step.origin.location.map_or("command line".to_owned(), |location| location.to_string());
@@ -61,7 +61,9 @@ fn text(label: Label, start: &Start) -> String {
             say!(text, "    no change");
         }
     }
-    text += &explanation::constructor_input(start, Fold { all: true });
+    let given = session.project.engine().source().target(label).ok().zip(start.constructor.as_ref());
+    let modifiers = given.map(|(target, input)| session.graph().written_modifiers(&target, input)).unwrap_or_default();
+    text += &explanation::constructor_input(start, &modifiers, Fold { all: true });
     start.constructor_changes().iter().for_each(|change| say!(text, "  it changed {change}"));
     say!(text, "  result   {}", start.configuration);
     text

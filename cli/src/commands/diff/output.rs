@@ -45,7 +45,7 @@ impl Output {
         } else if self.format == Format::Markdown {
             session.print_text(&render::diff::markdown(diff, fold))
         } else {
-            session.print_text(&render::diff::text(diff, fold))
+            session.print_report(&render::diff::text(diff, fold))
         }
     }
 

@@ -42,6 +42,9 @@ pub(crate) struct Common {
     /// Print a Mermaid flowchart
     #[arg(long, conflicts_with_all = ["json", "dot", "dot_compact", "output_format"])]
     mermaid: bool,
+    /// In a picture, merge the targets of PATTERN into one node for each configuration
+    #[arg(long, value_name = "PATTERN")]
+    collapse: Vec<String>,
     /// The same choices by name, or `starlark` for each target as the call of its rule
     #[arg(long, value_name = "FORMAT", ignore_case = true)]
     output_format: Option<Format>,
@@ -137,7 +140,8 @@ pub(crate) fn configured(session: &Session<'_>, args: &ConfiguredArgs) -> Outcom
         };
         nodes.providers = Some(answer.iter().map(with_providers).collect::<Result<_, Error>>()?);
     }
-    Printer { session, items: &nodes, format: common.format(), filter }.print(&report, filled.arguments)?;
+    Printer { session, items: &nodes, format: common.format(), filter, collapse: &common.collapse }
+        .print(&report, filled.arguments)?;
     drop(nodes);
     // Freeing a large answer takes time, and the process is about to end.
     std::mem::forget(report);
@@ -156,6 +160,7 @@ pub(crate) fn unconfigured(session: &Session<'_>, args: &UnconfiguredArgs) -> Ou
     let report = graph.uquery_all(&filled.queries, broken_deps)?;
     session.end_phase("load");
     let status = common.settle(session, &report)?;
-    Printer { session, items: &Targets(graph), format: common.format(), filter }.print(&report, filled.arguments)?;
+    Printer { session, items: &Targets(graph), format: common.format(), filter, collapse: &common.collapse }
+        .print(&report, filled.arguments)?;
     Ok(status)
 }

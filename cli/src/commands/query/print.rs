@@ -1,6 +1,7 @@
 //! A query's answer in each output format.
 
-use cfgraph_query::{Answer, FieldFilter, Fields, Report};
+use cfgraph_graph::Request;
+use cfgraph_query::{Answer, FieldFilter, Fields, Report, Workspace};
 use indexmap::{IndexMap, IndexSet};
 use rayon::prelude::*;
 use serde_json::Value as Json;
@@ -8,7 +9,7 @@ use serde_json::Value as Json;
 use super::items::Items;
 use crate::outcome::Failure;
 use crate::render::picture::{self, NodeNames, PictureNode};
-use crate::render::{self, buck2, say};
+use crate::render::{self, buck2, diagnostic, say};
 use crate::session::Session;
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -28,11 +29,16 @@ pub(super) struct Printer<'a, I> {
     pub items: &'a I,
     pub format: Format,
     pub filter: Option<FieldFilter>,
+    /// The values of `--collapse`.
+    pub collapse: &'a [String],
 }
 
 impl<I: Items> Printer<'_, I> {
     /// `arguments` are those of a query with `%s`. Only JSON without attributes keeps their answers apart.
     pub fn print(&self, report: &Report<'_, I::Item>, arguments: Option<&[String]>) -> Result<(), Failure> {
+        if !self.collapse.is_empty() && !matches!(self.format, Format::Dot | Format::DotCompact | Format::Mermaid) {
+            return Err(Failure::usage("--collapse merges the nodes of a picture, so it needs --dot or --mermaid"));
+        }
         if let Some(arguments) = arguments
             && self.format == Format::Json
             && self.filter.is_none()
@@ -85,9 +91,16 @@ impl<I: Items> Printer<'_, I> {
                     text.push_str(&render::printable(&self.items.as_call(item)));
                 })
             }),
-            Format::Dot => session.print_text(&picture::dot(&self.picture(items), NodeNames::Labels)),
-            Format::DotCompact => session.print_text(&picture::dot(&self.picture(items), NodeNames::Numbers)),
-            Format::Mermaid => session.print_text(&picture::mermaid(&self.picture(items))),
+            Format::Dot => session.print_text(&picture::dot(&self.picture(items)?, NodeNames::Labels)),
+            Format::DotCompact => session.print_text(&picture::dot(&self.picture(items)?, NodeNames::Numbers)),
+            Format::Mermaid => {
+                let chart = picture::mermaid(&self.picture(items)?);
+                session.print_text(&chart)?;
+                if let Some(refusal) = picture::mermaid_refusal(&chart) {
+                    session.tell(&diagnostic::warning(&refusal, None, session.project));
+                }
+                Ok(())
+            }
         }
     }
 
@@ -132,7 +145,7 @@ impl<I: Items> Printer<'_, I> {
         }
     }
 
-    fn picture(&self, items: &[I::Item]) -> Vec<PictureNode> {
+    fn picture(&self, items: &[I::Item]) -> Result<Vec<PictureNode>, Failure> {
         let positions: IndexMap<I::Item, usize> = items.iter().copied().zip(0..).collect();
         let node = |&item: &I::Item| {
             let deps = self.items.deps(item).into_iter();
@@ -145,6 +158,13 @@ impl<I: Items> Printer<'_, I> {
                 edges: Vec::from_iter(edges),
             }
         };
-        items.iter().map(node).collect()
+        let mut patterns = Vec::new();
+        for text in self.collapse {
+            patterns.push((text.as_str(), self.session.project.pattern(text, &Request::default())?.0));
+        }
+        let group = |&item: &I::Item| {
+            patterns.iter().find(|(_, pattern)| pattern.matches(self.items.label(item))).map(|&(text, _)| text)
+        };
+        Ok(picture::collapse(items.iter().map(node).collect(), &Vec::from_iter(items.iter().map(group))))
     }
 }

@@ -4,6 +4,8 @@
 //! platforms, and their deps have the same results. A rule that reads its own configuration while it is
 //! analysed could still tell them apart; nothing here sees that.
 
+mod causes;
+
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
@@ -15,6 +17,8 @@ use indexmap::{IndexMap, IndexSet};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use serde::Serialize;
 
+use self::causes::Causes;
+pub use self::causes::{Cause, Reason};
 use crate::paths::Paths;
 use crate::values::changed_values;
 use crate::{Selection, closure};
@@ -75,7 +79,9 @@ pub struct Duplicates {
     pub targets: Vec<Repeated>,
     /// Configurations that have equal constraints.
     pub equal_configurations: Vec<Synonyms>,
-    /// What causes the repeats.
+    /// Why there are repeats, the project's own causes first. Each repeat is counted under one cause.
+    pub causes: Vec<Cause>,
+    /// The last edges that change the configuration above repeated targets.
     pub edges: Vec<Culprit>,
 }
 
@@ -210,14 +216,19 @@ impl Selection<'_> {
         let paths = Paths::from(self.nodes());
         let origins = origins(&paths);
         let mut groups = IndexMap::<usize, Vec<Node<'_>>, FxBuildHasher>::default();
-        for node in paths.nodes().filter(|node| node.forwards_to().is_none()) {
+        for node in paths.nodes() {
             groups.entry(classes[&node].shape).or_default().push(node);
         }
         let mut targets = Vec::new();
+        let mut causes = Causes::new(self.graph, &paths, &origins);
         let mut culprits = IndexMap::<_, Culprit>::new();
         for mut group in groups.into_values().filter(|group| group.len() > 1) {
             group.sort_by_key(|node| origins[node].changes);
             let original = group[0];
+            causes.add(&group);
+            if original.forwards_to().is_some() {
+                continue;
+            }
             for &repeat in &group[1..] {
                 let origin = origins[&repeat].node;
                 let (dependent, edge) = paths.parent(origin).map(|(parent, kind)| (parent.label().label, kind)).unzip();
@@ -244,6 +255,7 @@ impl Selection<'_> {
             distinct_nodes,
             targets,
             equal_configurations: synonyms(&nodes),
+            causes: causes.finish(),
             edges,
         }
     }
