@@ -16,7 +16,7 @@ const FEWEST_FROM_A_MACRO: usize = 3;
 /// Equal for faults with one cause.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) enum CauseId {
-    /// Nothing else has its cause.
+    /// No other target has its cause.
     Alone(Key),
     /// Something is missing, or a transition is wrong, whichever target runs into it.
     Subject { kind: ErrorKind, subject: Name },
@@ -53,6 +53,7 @@ impl CauseId {
             (&Cause::Select { attribute, .. }, Some(target)) => {
                 Self::RuleDefault { kind, rule: target.rule().name(), attribute }
             }
+            (Cause::Incompatible { .. }, _) => Self::Alone(Key { subject: Name::new(""), ..key }),
             (Cause::Transition { .. }, _) => Self::Subject { kind, subject: key.subject },
             _ if kind == ErrorKind::MissingTarget => Self::Subject { kind, subject: key.subject },
             _ => Self::Alone(key),

@@ -193,6 +193,7 @@ impl Evidence<'_> {
 fn cause_fingerprint(occurrence: &Occurrence) -> String {
     let Key { kind, target, subject } = occurrence.key;
     match &occurrence.cause {
+        CauseId::Alone(key) => fingerprint(kind.as_str(), target, &key.subject),
         CauseId::Subject { .. } => fingerprint(kind.as_str(), None, &subject),
         CauseId::RuleDefault { rule, attribute, .. } => {
             fingerprint(kind.as_str(), None, &format!("{rule} {attribute}"))

@@ -99,6 +99,7 @@ pub(super) fn subject(error: &Error) -> String {
         | Cause::MissingProvider { label, .. }
         | Cause::Modifier { label, .. } => label.to_string(),
         Cause::NotVisible { dep, .. } => dep.to_string(),
+        Cause::Incompatible { incompatible } => incompatible.target().target.to_string(),
         // The outermost file is the one that was asked for, such as the build file of a dep.
         Cause::Input { location: Some(location), stack, .. } => {
             stack.last().map_or(location.file, |frame| frame.location.file).to_string()

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use cfgraph_config::Label;
+use indexmap::IndexMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::diagram::{Diagram, QUESTION_STEPS, Set};
@@ -10,7 +11,7 @@ use super::key::Key;
 use super::report::{Obstacle, Opaque, Phase};
 use super::scope::Scope;
 use super::space::{Assignment, Point};
-use super::symbolic::{BranchUse, FailureSource, ItemId, Reported, Symbolic};
+use super::symbolic::{BranchUse, FailureSource, ItemId, Reported, Symbolic, TopLevel};
 
 /// What is known of one root.
 #[derive(Clone, Copy, Default)]
@@ -79,26 +80,22 @@ pub(super) fn reason<'a>(scope: &'a Scope<'a>, diagram: &'a mut Diagram) -> Reas
             let label = scope.roots[root].label;
             let Ok(target) = scope.graph.engine.source().target(label) else { continue };
             let Some(item) = symbolic.summarize(target, top_level.view) else { continue };
+            let entry = Entry { root, item, set: started.unwrap_or(Set::ALL) };
+            let own = own_faults(&mut symbolic, &entry, &top_level, first_label);
             let summary = symbolic.summary(item);
+            let opaque = opaque.or(own.is_none().then_some(Opaque::TooLarge));
             let obstacle = opaque.map(|reason| Obstacle { reason, target: label }).or(summary.obstacle);
+            let own = own.unwrap_or_default();
             statuses[root] = RootStatus {
                 obstacle,
-                can_fail: !summary.failed.is_empty() || !top_level.failures.is_empty(),
+                can_fail: !summary.failed.is_empty() || !own.is_empty(),
                 is_ever_compatible: obstacle.is_none() && summary.incompatible != Set::ALL,
             };
-            entries.push(Entry { root, item, set: started.unwrap_or(Set::ALL) });
-            for (&key, &set) in &top_level.failures {
-                let key = if key.target == Some(first_label) { Key { target: Some(label), ..key } } else { key };
+            entries.push(entry);
+            for (key, set) in own {
                 let trigger = symbolic.diagram.smallest_trigger(set, None).unwrap_or_default();
-                let is_exact = opaque.is_none();
-                predictions.push(Prediction {
-                    expected: Expected::Fault(key),
-                    owner: label,
-                    set,
-                    trigger,
-                    root,
-                    is_exact,
-                });
+                let (expected, is_exact) = (Expected::Fault(key), obstacle.is_none());
+                predictions.push(Prediction { expected, owner: label, set, trigger, root, is_exact });
             }
         }
     }
@@ -113,6 +110,25 @@ pub(super) fn reason<'a>(scope: &'a Scope<'a>, diagram: &'a mut Diagram) -> Reas
     predictions.extend(exact.predictions);
     predictions.extend(guesses.predictions.into_iter().map(|guess| Prediction { is_exact: false, ..guess }));
     Reasoning { statuses, predictions, branch_uses: symbolic.branch_uses }
+}
+
+/// The faults that a target has only at the top level; `None` if the diagram is too small for them.
+/// `first` is the root of its group that the keys in `top_level` name.
+fn own_faults(
+    symbolic: &mut Symbolic<'_>,
+    entry: &Entry,
+    top_level: &TopLevel,
+    first: Label,
+) -> Option<IndexMap<Key, Set>> {
+    let label = symbolic.summaries.get_index(entry.item.0)?.0.label;
+    let renamed = |key: Key| if key.target == Some(first) { Key { target: Some(label), ..key } } else { key };
+    let mut faults: IndexMap<Key, Set> = top_level.failures.iter().map(|(&key, &set)| (renamed(key), set)).collect();
+    symbolic.diagram.start_budget(QUESTION_STEPS);
+    for (key, set) in symbolic.dep_only_faults(entry.item) {
+        faults.insert(key, symbolic.diagram.and(set, entry.set));
+    }
+    faults.retain(|_, set| !set.is_empty());
+    symbolic.diagram.is_exact().then_some(faults)
 }
 
 /// Gives `reason` to each root that can fail and that may depend on one of `targets`.

@@ -44,6 +44,8 @@ struct ConstructorInputs {
     rule: Name,
     package_modifiers: Option<Name>,
     target_modifiers: Option<Attr>,
+    /// Otherwise they stand in `metadata`, which strict mode refuses.
+    sets_modifiers_attribute: bool,
 }
 
 /// Groups the roots that load, except for configuration targets, which have no configuration.
@@ -75,6 +77,7 @@ fn inputs(engine: &Engine, root: &Root, target: &Target) -> Inputs {
             rule: target.rule().name(),
             package_modifiers: target.package().constructor_modifiers,
             target_modifiers: target.constructor_modifiers(constructor.metadata_key()).cloned(),
+            sets_modifiers_attribute: target.is_set("modifiers"),
         }),
     }
 }

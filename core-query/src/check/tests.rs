@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use cfgraph_config::{Condition, Configuration, Constraint, Constraints, Label, Name, ProvidersLabel};
+use cfgraph_config::{Condition, Configuration, Constraint, Constraints, Label, Location, Name, ProvidersLabel};
 use cfgraph_exec::{ExecutionPlatform, Fallback, Registry};
 use cfgraph_graph::{
-    Attr, Attribute, Dep, DepKind, Engine, Error, MemorySource, Pending, Request, Role, Root, Rule, RuleSpec,
-    TargetBuilder, TransitionAttributes, TransitionRef,
+    Analysis, Attr, Attribute, Dep, DepKind, Departure, Engine, Error, MemorySource, Pending, Providers, Request, Role,
+    Root, Rule, RuleSpec, Source, Target, TargetBuilder, TransitionAttributes, TransitionRef,
 };
 use cfgraph_select::{Branch, Select, Selectable};
 use cfgraph_transition::{Output, Transition};
@@ -229,6 +229,34 @@ fn a_select_that_many_targets_repeat_is_one_finding() {
     let targets = |checked: Checked| Vec::from_iter(checked.findings.iter().map(|finding| finding.targets.len()));
     assert_eq!(targets(fixture().check(&["a", "b"])), [1, 1]);
     assert_eq!(targets(fixture().lib("d", select(&[("mac", &[])])).check(&["a", "b", "c", "d"])), [3, 1]);
+}
+
+/// Refuses all that Buck2 does.
+struct Strict(Arc<MemorySource>);
+
+impl Source for Strict {
+    fn target(&self, label: Label) -> Result<Arc<Target>, Error> {
+        self.0.target(label)
+    }
+
+    fn analyze(&self, analysis: &Analysis<'_>) -> Result<Providers, Error> {
+        self.0.analyze(analysis)
+    }
+
+    fn allow(&self, departure: &Departure, _: Option<Location>) -> Result<(), Error> {
+        Err(Error::input(departure.to_string()))
+    }
+}
+
+#[test]
+fn being_incompatible_only_through_a_dep_is_found_where_that_is_an_error() {
+    let fixture = Fixture::new().lib_for("apple", &["mac"], plain(&[])).lib("middle", plain(&["apple"]));
+    let source = Arc::new(fixture.lib_for("top", &["linux", "mac"], plain(&["middle"])).source);
+    let engine = Engine::new(Arc::new(Strict(source.clone())));
+    let roots = ["top", "apple"].map(|name| Root::new(label(name), Request::on(label("on-mac"))));
+    let options = Options { bound: 0, samples: 0, ..Options::default() };
+    let checked = Graph::new(&engine, &*source).check(&roots, &options).unwrap();
+    assert_eq!((summary(&checked), checked.proven.len()), (vec!["incompatible apple: os is linux".to_owned()], 2));
 }
 
 /// What a check of `a` with these branches says against the baseline of a select for Linux and macOS.

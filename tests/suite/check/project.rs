@@ -59,7 +59,8 @@ impl RandomProject {
         let executors = self.pick(&["root//p:executors", "root//p:executors", "root//s:lenient", ""]);
         let speed = self.pick(&["", "fast", "other"]);
         let no_platform = if self.generator.one_in(10) { "[parser]\ntarget_platform_detector_spec =\n" } else { "" };
-        format!("[build]\nexecution_platforms = {executors}\n[a]\nspeed = {speed}\n{no_platform}")
+        let dep_only = if self.generator.one_in(4) { "[buck2]\nerror_on_dep_only_incompatible = //...\n" } else { "" };
+        format!("[build]\nexecution_platforms = {executors}\n[a]\nspeed = {speed}\n{no_platform}{dep_only}")
     }
 
     /// A selectable list of deps among the first `libraries`.

@@ -3,13 +3,13 @@
 use std::hash::BuildHasher;
 
 use cfgraph_config::{Label, Name, ProvidersLabel};
-use cfgraph_graph::{Attr, Dep, DepKind, ErrorKind, Pending, Target};
+use cfgraph_graph::{Attr, Dep, DepKind, Departure, ErrorKind, Pending, Target};
 use cfgraph_select::{Select, Selectable};
 use rustc_hash::FxBuildHasher;
 
 use super::Symbolic;
 use super::conditions::Context;
-use super::item::{Item, Outcomes, Role};
+use super::item::{Item, Outcomes};
 use super::transitions::Outgoing;
 use crate::check::diagram::Set;
 use crate::check::key::Key;
@@ -60,8 +60,7 @@ impl Symbolic<'_> {
         target: &Target,
     ) -> ChosenAttributes {
         let context = Context::of(target, item.view);
-        // While an execution platform is being chosen, a toolchain's own compatibility is not looked at.
-        let is_configured = matches!(item.role, Role::Target | Role::Toolchain(_));
+        let is_configured = item.role.is_configured();
         let is_watched = is_configured && !outcomes.undecided.is_empty() && self.watched.contains(&item.label);
         if is_configured {
             self.check_compatibility(outcomes, target, context);
@@ -125,6 +124,7 @@ impl Symbolic<'_> {
         let mut list = CompatibilityList::default();
         let Some(value) = target.attribute(attribute).filter(|_| target.is_set(attribute)) else { return list };
         let mut walk = Walk::new(self, outcomes, target, context, attribute.into());
+        walk.compatibility_of = Some(target);
         walk.value(value, Set::ALL);
         for entry in walk.labels {
             let holds = self.holds(entry.value, context);
@@ -144,6 +144,8 @@ struct Walk<'w, 'a> {
     target: Label,
     context: Context,
     attribute: Name,
+    /// The target, if the attribute is one of its compatibility lists.
+    compatibility_of: Option<&'w Target>,
     records_branches: bool,
     deps: Vec<Chosen<Dep>>,
     labels: Vec<Chosen<ProvidersLabel>>,
@@ -164,6 +166,7 @@ impl<'w, 'a> Walk<'w, 'a> {
             target: target.label(),
             context,
             attribute,
+            compatibility_of: None,
             records_branches: false,
             deps: Vec::new(),
             labels: Vec::new(),
@@ -208,7 +211,12 @@ impl<'w, 'a> Walk<'w, 'a> {
                 Vec::new()
             }
             Selectable::Incompatible(_) => {
-                self.outcomes.make_incompatible(self.symbolic.diagram, set);
+                let departure =
+                    Departure::SelectIncompatibleInConditions { target: self.target, attribute: self.attribute };
+                match self.compatibility_of.and_then(|target| self.symbolic.refusal(&departure, target)) {
+                    Some(key) => self.outcomes.fail(self.symbolic.diagram, set, || key),
+                    None => _ = self.outcomes.make_incompatible(self.symbolic.diagram, set),
+                }
                 Vec::new()
             }
         }

@@ -1,7 +1,5 @@
 //! A target's deps: how their failures and their incompatibility become its own.
 
-use std::collections::BTreeMap;
-
 use cfgraph_config::{Label, Name};
 use cfgraph_graph::{Cause, DepKind, Error, ErrorKind, PluginKind, Target};
 
@@ -218,32 +216,5 @@ impl Symbolic<'_> {
             Ok(target) => self.wanted.push(Wanted { item: link.item, target, set: link.set }),
             Err(error) => gathered.fail(link.set, Key::of(&error, dependent)),
         }
-    }
-
-    /// Makes a fault of all that is incompatible so far. The engine blames the target whose own requirement is not met.
-    pub(super) fn fail_where_incompatible(&mut self, outcomes: &mut Outcomes, label: Label) {
-        let mut below = BTreeMap::<ItemId, Set>::new();
-        let mut blame = |diagram: &mut Diagram, below: &mut BTreeMap<_, Set>, label, set, deps: &[IncompatibleDep]| {
-            let mut own = set;
-            for dep in deps {
-                let through_dep = diagram.and(set, dep.set);
-                if !through_dep.is_empty() {
-                    let known = below.entry(dep.item).or_default();
-                    *known = diagram.or(*known, through_dep);
-                    own = diagram.minus(own, through_dep);
-                }
-            }
-            if !own.is_empty() {
-                let source = FailureSource::Own(Key::error(ErrorKind::Incompatible, label, ""));
-                outcomes.failures.push(Failure { set: own, source });
-            }
-        };
-        blame(self.diagram, &mut below, label, outcomes.incompatible, &outcomes.incompatible_deps);
-        while let Some((id, set)) = below.pop_last() {
-            let summary = &self.summaries[id.0];
-            blame(self.diagram, &mut below, summary.target.label(), set, &summary.incompatible_deps);
-        }
-        outcomes.incompatible = Set::EMPTY;
-        outcomes.incompatible_deps.clear();
     }
 }

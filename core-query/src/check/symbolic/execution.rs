@@ -4,13 +4,14 @@
 
 use cfgraph_config::{Configuration, Label, Name, ProvidersLabel};
 use cfgraph_exec::{Fallback, Group, Registry};
-use cfgraph_graph::{Error, ErrorKind, Target};
+use cfgraph_graph::{Departure, Error, ErrorKind, Target};
 use rustc_hash::FxHashMap;
 
 use super::attributes::{Chosen, ChosenAttributes};
 use super::conditions::Context;
 use super::deps::{Deferred, Gathered, GroupDep, Link};
 use super::item::{Failure, Item, Outcomes, Reported, Role};
+use super::transitions::Usage;
 use super::view::View;
 use super::{NotReady, Symbolic};
 use crate::check::diagram::Set;
@@ -116,6 +117,7 @@ impl Symbolic<'_> {
                 } else {
                     // With nothing to choose from, the engine does not look at the toolchain before it configures it.
                     *outcomes = Outcomes::new();
+                    self.check_toolchain_has_no_transition(outcomes, target);
                 }
                 let mut configured = Gathered::default();
                 for executor in self.choose_executors(outcomes, &of_group(None))? {
@@ -143,14 +145,40 @@ impl Symbolic<'_> {
             (Ok(None), _) => Executor::Legacy,
             // A toolchain takes its dependent's platform, which must be a registered one.
             (Ok(Some(registry)), Role::Toolchain(Some(platform))) => {
-                if registry.with_configuration(platform).is_none() {
-                    outcomes.fail(self.diagram, Set::ALL, || Key::error(ErrorKind::NoExecutionPlatform, label, ""));
+                if let Some(key) = self.inherited_platform_fault(registry, constraints.target, platform) {
+                    outcomes.fail(self.diagram, Set::ALL, || key);
                 }
                 Executor::Platform(platform)
             }
             (Ok(Some(registry)), _) => return self.search(outcomes, constraints, registry),
         };
         Ok(vec![Chosen { value: executor, set: outcomes.undecided }])
+    }
+
+    fn inherited_platform_fault(
+        &self,
+        registry: &Registry,
+        toolchain: &Target,
+        platform: Configuration,
+    ) -> Option<Key> {
+        match registry.with_configuration(platform) {
+            None => Some(Key::error(ErrorKind::NoExecutionPlatform, toolchain.label(), "")),
+            Some(platform) if registry.platforms.contains(&platform) => None,
+            Some(fallback) => {
+                let departure =
+                    Departure::ToolchainOnFallbackPlatform { toolchain: toolchain.label(), platform: fallback.label };
+                self.refusal(&departure, toolchain)
+            }
+        }
+    }
+
+    pub(super) fn check_toolchain_has_no_transition(&mut self, outcomes: &mut Outcomes, toolchain: &Target) {
+        if toolchain.possible_deps().iter().any(|dep| Usage::of(dep.kind()).is_some())
+            && let Some(key) =
+                self.refusal(&Departure::ToolchainWithTransitionDep { toolchain: toolchain.label() }, toolchain)
+        {
+            outcomes.fail(self.diagram, Set::ALL, || key);
+        }
     }
 
     fn search(

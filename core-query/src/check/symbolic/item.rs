@@ -39,6 +39,14 @@ pub(super) enum Role {
     TopLevelToolchain,
 }
 
+impl Role {
+    /// Otherwise it only takes part in choosing an execution platform, for which neither its incoming transition nor
+    /// its own compatibility counts.
+    pub fn is_configured(self) -> bool {
+        matches!(self, Self::Target | Self::Toolchain(_))
+    }
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Stage {
     /// Its incoming transition, if it has one, is still to be applied.

@@ -35,6 +35,7 @@ mod attributes;
 mod conditions;
 mod deps;
 mod execution;
+mod incompatibility;
 mod item;
 mod plugins;
 mod transitions;
@@ -44,19 +45,22 @@ use std::sync::Arc;
 
 use cfgraph_config::Label;
 use cfgraph_exec::Registry;
-use cfgraph_graph::{Cause, Engine, Error, RuleKind, Target};
+use cfgraph_graph::{Cause, Departure, Engine, Error, RuleKind, Target};
 use indexmap::IndexMap;
-use rustc_hash::{FxBuildHasher, FxHashSet};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 pub(super) use self::attributes::BranchUse;
 use self::attributes::ChosenAttributes;
 use self::conditions::ConditionCache;
 use self::execution::ExecCache;
+use self::incompatibility::Culprits;
 pub(super) use self::item::{FailureSource, Item, ItemId, Reported, Summary};
 use self::item::{Outcomes, Role, Stage};
 use self::transitions::{Forward, TransitionCache};
+pub(super) use self::view::TopLevel;
 use self::view::Views;
 use super::diagram::{Diagram, Set};
+use super::key::Key;
 use super::report::{Obstacle, Opaque};
 use super::scope::Scope;
 
@@ -82,6 +86,7 @@ pub(super) struct Symbolic<'a> {
     conditions: ConditionCache,
     transitions: TransitionCache,
     execution: ExecCache,
+    culprits: FxHashMap<ItemId, Culprits>,
 }
 
 struct Wanted {
@@ -128,6 +133,7 @@ impl<'a> Symbolic<'a> {
             conditions: ConditionCache::default(),
             transitions: TransitionCache::default(),
             execution: ExecCache::default(),
+            culprits: FxHashMap::default(),
         }
     }
 
@@ -178,9 +184,11 @@ impl<'a> Symbolic<'a> {
     fn open(&mut self, item: Item, target: Arc<Target>) -> Frame {
         self.diagram.start_budget(STEPS_PER_TARGET + STEPS_PER_PART * target.conditions().len());
         let mut outcomes = Outcomes::new();
+        if !item.role.is_configured() {
+            self.check_toolchain_has_no_transition(&mut outcomes, &target);
+        }
         self.check_conditions(&mut outcomes, &target, item.view);
-        let is_configured = matches!(item.role, Role::Target | Role::Toolchain(_));
-        let incoming = target.incoming_transition().filter(|_| is_configured && item.stage == Stage::Entry);
+        let incoming = target.incoming_transition().filter(|_| item.role.is_configured() && item.stage == Stage::Entry);
         let rest = if let Some(transition) = incoming {
             Rest::Forwards(self.apply_incoming(&mut outcomes, item, &target, transition))
         } else {
@@ -212,6 +220,12 @@ impl<'a> Symbolic<'a> {
             plugins,
             obstacle,
         })
+    }
+
+    /// The fault, if the project does not allow a form that Buck2 refuses.
+    fn refusal(&self, departure: &Departure, target: &Target) -> Option<Key> {
+        let error = self.engine.source().allow(departure, Some(target.location())).err()?;
+        Some(Key::of(&error, target.label()))
     }
 
     fn require_deps(&self) -> Result<(), NotReady> {
