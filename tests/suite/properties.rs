@@ -6,12 +6,12 @@ use cfgraph_query::Snapshot;
 use cfgraph_query::explain::{Explanation, Status};
 use cfgraph_starlark::Project;
 
-use crate::random::{Features, SETTINGS, build_file, seed_count};
+use crate::random::{Features, SETTINGS, build_file, seeds};
 use crate::sandbox::Sandbox;
 
 /// Calls `test` on random projects with their seeds. It gives a count of the cases that mattered, which must add up.
-fn for_each_project(seeds: u64, test: impl Fn(&Sandbox, &Project, u64) -> usize) {
-    let seeds = seed_count(seeds);
+fn for_each_project(count: u64, test: impl Fn(&Sandbox, &Project, u64) -> usize) {
+    let seeds = seeds(count);
     let sandbox = Sandbox::new();
     let run = |seed| {
         let text = build_file(seed, if seed % 3 == 0 { Features::TransitionsAndCycles } else { Features::Plain });
@@ -22,7 +22,7 @@ fn for_each_project(seeds: u64, test: impl Fn(&Sandbox, &Project, u64) -> usize)
         }
         test(sandbox.write("BUCK", text), &Project::open(&sandbox.root).unwrap(), seed)
     };
-    assert!((0..seeds).map(run).sum::<usize>() as u64 >= seeds / 2, "the random projects are too dull");
+    assert!(seeds.clone().map(run).sum::<usize>() >= seeds.count() / 2, "the random projects are too dull");
 }
 
 fn constraint(name: &str) -> ProvidersLabel {

@@ -15,9 +15,11 @@ pub const SETTINGS: [(&str, &[&str]); 4] = [
     ("san", &["asan", "nosan"]),
 ];
 
-/// How many seeds to try: `usual`, unless `CFGRAPH_SEEDS` says otherwise.
-pub fn seed_count(usual: u64) -> u64 {
-    std::env::var("CFGRAPH_SEEDS").map_or(usual, |number| number.parse().unwrap())
+/// The seeds to try: the first `usual`, unless `CFGRAPH_SEEDS` is another count or a range such as `500..1000`.
+pub fn seeds(usual: u64) -> std::ops::Range<u64> {
+    let Ok(text) = std::env::var("CFGRAPH_SEEDS") else { return 0..usual };
+    let (start, end) = text.split_once("..").unwrap_or(("0", &text));
+    start.parse().unwrap()..end.parse().unwrap()
 }
 
 pub struct Generator {

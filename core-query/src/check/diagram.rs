@@ -181,6 +181,18 @@ impl Diagram {
         sets.into_iter().fold(Set::EMPTY, |union, set| self.or(union, set))
     }
 
+    /// The points that are in more than one of `sets`.
+    pub fn in_several(&mut self, sets: impl IntoIterator<Item = Set>) -> Set {
+        let mut in_one = Set::EMPTY;
+        let mut in_several = Set::EMPTY;
+        for set in sets {
+            let again = self.and(in_one, set);
+            in_several = self.or(in_several, again);
+            in_one = self.or(in_one, set);
+        }
+        in_several
+    }
+
     fn apply(&mut self, operation: Operation, left: Set, right: Set) -> Set {
         // `and` and `or` are symmetric, so one order of the operands is enough to remember.
         let step = if operation != Operation::Minus && right < left {

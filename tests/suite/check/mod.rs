@@ -5,22 +5,22 @@ mod project;
 use std::collections::{BTreeMap, BTreeSet};
 
 use cfgraph_config::Label;
-use cfgraph_graph::{Error, ModifierArg, Request, Root};
+use cfgraph_graph::{Error, ErrorKind, ModifierArg, Request, Root};
 use cfgraph_query::check::{Baseline, Checked, Choice, Choices, Finding, Options, Severity, Variable};
 use cfgraph_starlark::{ConfigArg, Project};
 
 use self::project::RandomProject;
-use crate::random::seed_count;
+use crate::random::seeds;
 use crate::sandbox::Sandbox;
 
 /// One configuration of a space.
 type Point = BTreeMap<Variable, Choice>;
 
 /// Calls `test` on random projects with their seeds. It gives a count of the cases that mattered, which must add up.
-fn for_each_project(seeds: u64, test: impl Fn(&Sandbox, &RandomProject, u64) -> usize) {
-    let (seeds, sandbox) = (seed_count(seeds), Sandbox::new());
+fn for_each_project(count: u64, test: impl Fn(&Sandbox, &RandomProject, u64) -> usize) {
+    let (seeds, sandbox) = (seeds(count), Sandbox::new());
     let mut cases = 0;
-    for seed in 0..seeds {
+    for seed in seeds.clone() {
         let (project, text) = RandomProject::write(&sandbox, seed);
         // The test runner shows this only on failure, where the last one is the culprit.
         #[allow(clippy::print_stdout, reason = "captured by the test runner")]
@@ -29,7 +29,7 @@ fn for_each_project(seeds: u64, test: impl Fn(&Sandbox, &RandomProject, u64) -> 
         }
         cases += test(&sandbox, &project, seed);
     }
-    assert!(cases as u64 >= seeds, "the random projects are too dull");
+    assert!(cases >= seeds.count(), "the random projects are too dull");
 }
 
 fn points(space: &Choices) -> Vec<Point> {
@@ -52,6 +52,10 @@ fn errors(checked: &Checked) -> impl Iterator<Item = &Finding> {
 
 /// The kind, the target and the attribute or dep at fault.
 fn identity(target: Label, error: &Error) -> String {
+    // One finding stands for all the targets that this one makes incompatible.
+    if error.kind() == ErrorKind::Incompatible {
+        return format!("incompatible {target}");
+    }
     Finding::error(Some(target), error.clone()).fingerprint
 }
 

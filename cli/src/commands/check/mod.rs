@@ -129,6 +129,10 @@ fn check(session: &Session<'_>, args: &Args) -> Outcome {
     }
     let mut checked = session.graph().check_expansion(&expansion, &options, &|progress| show(session, progress))?;
     add_command_line_words(session, &mut checked);
+    let mut shown = checked.findings.iter().filter(|finding| args.all || text::needs_attention(finding));
+    if !args.update && shown.any(|finding| finding.reproduce.iter().any(|word| word == "-m")) {
+        project.warn_if_modifiers_are_ignored()?;
+    }
 
     if let Some(file) = file.filter(|_| args.update) {
         file.write(&checked.baseline)?;

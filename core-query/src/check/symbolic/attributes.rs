@@ -1,5 +1,6 @@
 //! One target's compatibility and selects: where they fail, and where each dep is chosen.
 
+use std::collections::BTreeMap;
 use std::hash::BuildHasher;
 
 use cfgraph_config::{Label, Name, ProvidersLabel};
@@ -89,6 +90,7 @@ impl Symbolic<'_> {
                 chosen.exec_compatible_with = walk.labels;
             }
         }
+        self.check_mixed_sums(outcomes, target, context);
         for dep in &mut chosen.deps {
             dep.set = self.diagram.and(dep.set, outcomes.undecided);
         }
@@ -97,6 +99,36 @@ impl Symbolic<'_> {
             chosen.branch_uses.clear();
         }
         chosen
+    }
+
+    /// Fails where the parts of a sum fit different members of an `attrs.one_of`, if the project refuses that.
+    fn check_mixed_sums(&mut self, outcomes: &mut Outcomes, target: &Target, context: Context) {
+        for &(attribute, ref members) in target.mixed_sums() {
+            let mut by_member = BTreeMap::<usize, Set>::new();
+            let mut pending = vec![Chosen { value: members, set: outcomes.undecided }];
+            while let Some(Chosen { value, set }) = pending.pop() {
+                match value {
+                    &Selectable::Value(Some(member)) => {
+                        let known = by_member.entry(member).or_default();
+                        *known = self.diagram.or(*known, set);
+                    }
+                    Selectable::Concat(parts) => pending.extend(parts.iter().map(|value| Chosen { value, set })),
+                    Selectable::Select(select) => {
+                        for (branch, &taken) in select.branches().iter().zip(&self.decide(select, context).taken) {
+                            pending.push(Chosen { value: &branch.value, set: self.diagram.and(set, taken) });
+                        }
+                    }
+                    _ => {}
+                }
+            }
+            let mixed = self.diagram.in_several(by_member.into_values());
+            let departure = Departure::SumOfDifferentTypes { target: target.label(), attribute };
+            if !mixed.is_empty()
+                && let Some(key) = self.refusal(&departure, target)
+            {
+                outcomes.fail(self.diagram, mixed, || key);
+            }
+        }
     }
 
     fn check_compatibility(&mut self, outcomes: &mut Outcomes, target: &Target, context: Context) {

@@ -1,10 +1,11 @@
 //! Where a condition holds, and where a select takes each branch.
 
+use std::hash::Hash;
 use std::rc::Rc;
 
 use cfgraph_config::{Cell, Condition, Constraint, Name, ProvidersLabel};
-use cfgraph_graph::{Attr, ErrorKind, Target};
-use cfgraph_select::{Select, Selectable};
+use cfgraph_graph::{ErrorKind, Target};
+use cfgraph_select::Select;
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
@@ -164,7 +165,7 @@ impl Symbolic<'_> {
         }
     }
 
-    pub(super) fn decide(&mut self, select: &Select<Selectable<Attr>>, context: Context) -> Rc<Decision> {
+    pub(super) fn decide<V: Eq + Hash>(&mut self, select: &Select<V>, context: Context) -> Rc<Decision> {
         let mut values = IndexSet::<_, FxBuildHasher>::default();
         let mut shape = Vec::with_capacity(select.branches().len());
         for branch in select.branches() {
@@ -203,13 +204,8 @@ impl Symbolic<'_> {
             won_by_value[value_number] = diagram.or(won_by_value[value_number], wins);
             taken[candidate.position] = wins;
         }
-        let mut matched = Set::EMPTY;
-        let mut ambiguous = Set::EMPTY;
-        for won in won_by_value {
-            let won_twice = diagram.and(matched, won);
-            ambiguous = diagram.or(ambiguous, won_twice);
-            matched = diagram.or(matched, won);
-        }
+        let matched = diagram.union(won_by_value.iter().copied());
+        let ambiguous = diagram.in_several(won_by_value);
         for set in &mut taken {
             *set = diagram.minus(*set, ambiguous);
         }

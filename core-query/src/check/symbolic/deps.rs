@@ -117,15 +117,15 @@ impl Symbolic<'_> {
         chosen: &ChosenAttributes,
     ) -> Deferred {
         let mut deferred = Deferred::default();
+        let mut pulling = Vec::new();
         for &Chosen { value: dep, set } in &chosen.deps {
             let label = dep.label.target();
             let in_view = |view| Item::new(label, view, Role::Target);
             match dep.kind() {
                 DepKind::Target => {
                     let linked = self.link(gathered, target, Link::checked(in_view(view), set));
-                    // While a dep is missing, all of this will be done again.
-                    if let Some(id) = linked.filter(|_| self.wanted.is_empty() && !dep.spec.plugins.is_empty()) {
-                        plugins.pull(self.diagram, &self.summaries[id.0].plugins, &dep.spec.plugins, set);
+                    if let Some(id) = linked.filter(|_| !dep.spec.plugins.is_empty()) {
+                        pulling.push((id, Chosen { value: dep, set }));
                     }
                 }
                 DepKind::Platform(platform) => {
@@ -147,6 +147,12 @@ impl Symbolic<'_> {
                         self.link(gathered, target, Link::checked(in_view(result.value), set));
                     }
                 }
+            }
+        }
+        // A target's own plugins come first. While a dep is missing, all of this will be done again.
+        if self.wanted.is_empty() {
+            for (id, dep) in pulling {
+                plugins.pull(self.diagram, &self.summaries[id.0].plugins, &dep.value.spec.plugins, dep.set);
             }
         }
         deferred

@@ -10,17 +10,20 @@ use rustc_hash::FxHashMap;
 use super::attributes::{Chosen, ChosenAttributes};
 use super::conditions::Context;
 use super::deps::{Deferred, Gathered, GroupDep, Link};
-use super::item::{Failure, Item, Outcomes, Reported, Role};
+use super::item::{Failure, FailureSource, Item, Outcomes, Reported, Role};
 use super::transitions::Usage;
-use super::view::View;
+use super::view::{Constructed, View};
 use super::{NotReady, Symbolic};
 use crate::check::diagram::Set;
 use crate::check::key::Key;
+use crate::check::report::{Obstacle, Opaque};
 
 #[derive(Default)]
 pub(super) struct ExecCache {
     /// The view of each execution dep on each platform. A cfg constructor can make it differ from the platform.
     views: FxHashMap<(Label, Configuration), Result<View, Error>>,
+    /// The same in each dependent's view, where no platforms are registered; `None` if that takes too many calls.
+    legacy: FxHashMap<(Label, View), Option<Constructed>>,
 }
 
 /// Where a group's actions run.
@@ -112,13 +115,8 @@ impl Symbolic<'_> {
                 outcomes.make_incompatible(self.diagram, rejected);
             }
             Role::TopLevelToolchain => {
-                if matches!(self.registry, Ok(Some(_))) {
-                    gathered.settle(self.diagram, outcomes);
-                } else {
-                    // With nothing to choose from, the engine does not look at the toolchain before it configures it.
-                    *outcomes = Outcomes::new();
-                    self.check_toolchain_has_no_transition(outcomes, target);
-                }
+                gathered.settle(self.diagram, outcomes);
+                self.finish_top_level_requirements(outcomes, target);
                 let mut configured = Gathered::default();
                 for executor in self.choose_executors(outcomes, &of_group(None))? {
                     let toolchain = Item::new(item.label, item.view, executor.value.toolchain_role());
@@ -129,6 +127,30 @@ impl Symbolic<'_> {
             }
         }
         Ok(())
+    }
+
+    /// Takes the outcomes of a top-level toolchain's attributes and deps, before it has an execution platform.
+    fn finish_top_level_requirements(&mut self, outcomes: &mut Outcomes, toolchain: &Target) {
+        if self.registry.is_err() {
+            // That fault comes before all others.
+            *outcomes = Outcomes::new();
+            return;
+        }
+        let incompatible = outcomes.incompatible;
+        let departure = Departure::TopLevelToolchainIncompatible { toolchain: toolchain.label() };
+        let refusal = if incompatible.is_empty() { None } else { self.refusal(&departure, toolchain) };
+        if matches!(self.registry, Ok(None)) {
+            // With nothing to choose from, the engine leaves the rest for the configured toolchain to report.
+            *outcomes = Outcomes { obstacle: outcomes.obstacle, ..Outcomes::new() };
+            if let Some(key) = refusal {
+                outcomes.fail(self.diagram, incompatible, || key);
+            }
+            self.check_toolchain_has_no_transition(outcomes, toolchain);
+        } else if let Some(key) = refusal {
+            outcomes.incompatible = Set::EMPTY;
+            outcomes.incompatible_deps.clear();
+            outcomes.failures.push(Failure { set: incompatible, source: FailureSource::Own(key) });
+        }
     }
 
     fn choose_executors(
@@ -291,6 +313,37 @@ impl Symbolic<'_> {
         }
     }
 
+    /// With no execution platforms, an execution dep gets its dependent's configuration, through the cfg constructor.
+    fn legacy_exec_dep_item(
+        &mut self,
+        gathered: &mut Gathered,
+        dependent: &Target,
+        label: Label,
+        view: View,
+        set: Set,
+    ) -> Chosen<Item> {
+        let unchanged = Chosen { value: Item::new(label, view, Role::Target), set };
+        let source = self.engine.source();
+        if set.is_empty() || !matches!(source.constructor(), Ok(Some(_))) || source.target(label).is_err() {
+            return unchanged;
+        }
+        if !self.execution.legacy.contains_key(&(label, view)) {
+            let constructed = self.construct_exec_dep(label, view);
+            self.execution.legacy.insert((label, view), constructed);
+        }
+        let Some(constructed) = &self.execution.legacy[&(label, view)] else {
+            let obstacle = Obstacle { reason: Opaque::Constructor, target: dependent.label() };
+            gathered.obstacle = gathered.obstacle.or(Some(obstacle));
+            return unchanged;
+        };
+        let mut configured = set;
+        for (&key, &failed) in &constructed.failures {
+            gathered.fail(self.diagram.and(set, failed), key);
+            configured = self.diagram.minus(configured, failed);
+        }
+        Chosen { value: Item::new(label, constructed.view, Role::Target), set: configured }
+    }
+
     fn link_group_deps(
         &mut self,
         gathered: &mut Gathered,
@@ -305,14 +358,16 @@ impl Symbolic<'_> {
         }
         for dep in &constraints.exec_deps {
             let set = self.diagram.and(dep.set, executor.set);
-            let item = match executor.value {
-                Executor::Platform(platform) => self.exec_dep_item(gathered, target, dep.label, platform, set),
-                Executor::Legacy => Some(Item::new(dep.label, view, Role::Target)),
-                Executor::Unspecified => {
-                    Some(Item::new(dep.label, self.views.constant(Configuration::unspecified_exec()), Role::Target))
+            let platform = match executor.value {
+                Executor::Platform(platform) => platform,
+                Executor::Unspecified => Configuration::unspecified_exec(),
+                Executor::Legacy => {
+                    let Chosen { value: item, set } = self.legacy_exec_dep_item(gathered, target, dep.label, view, set);
+                    self.link(gathered, target, Link { visibility: dep.visibility, ..Link::checked(item, set) });
+                    continue;
                 }
             };
-            if let Some(item) = item {
+            if let Some(item) = self.exec_dep_item(gathered, target, dep.label, platform, set) {
                 self.link(gathered, target, Link { visibility: dep.visibility, ..Link::checked(item, set) });
             }
         }

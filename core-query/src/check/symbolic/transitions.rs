@@ -7,7 +7,9 @@ use std::collections::BTreeSet;
 use std::rc::Rc;
 
 use cfgraph_config::{Configuration, Label, Name, ProvidersLabel};
-use cfgraph_graph::{Attr, Dep, DepKind, DynTransition, Engine, Error, ErrorKind, Target, TransitionRef, Value};
+use cfgraph_graph::{
+    Attr, Dep, DepKind, Departure, DynTransition, Engine, Error, ErrorKind, Target, TransitionRef, Value,
+};
 use cfgraph_select::Matches;
 use cfgraph_transition::{TransitionError, apply, apply_split};
 use indexmap::{IndexMap, IndexSet};
@@ -79,6 +81,14 @@ pub(super) struct Forward {
     set: Set,
     /// The fault, if it changes an attribute that it reads.
     unstable: Option<Key>,
+    /// The fault and its points, if it reads a dep and the project refuses that.
+    reads_dep: Option<Chosen<Key>>,
+}
+
+impl Forward {
+    fn to(item: Item, set: Set) -> Self {
+        Self { item, set, unstable: None, reads_dep: None }
+    }
 }
 
 /// What a transition makes of a view.
@@ -140,23 +150,30 @@ impl Symbolic<'_> {
         for result in self.transition(outcomes, target, item.view, Usage::Plain(transition)) {
             let transitioned = Item { view: result.view, stage: Stage::Transitioned, ..item };
             if result.view == item.view {
-                forwards.push(Forward { item: transitioned, set: result.set, unstable: None });
+                forwards.push(Forward::to(transitioned, result.set));
                 continue;
             }
+            let reads_dep = self.refuse_reading_a_dep(target, item.view, &result);
             // The engine applies the transition again to its result. Given the same attributes that changes nothing.
             let entered_again = Item { view: result.view, ..item };
             for Chosen { value: after, set } in self.cases(outcomes, target, result.view, reads, result.set) {
                 forwards.push(match after {
-                    Ok(after) if after == result.attributes => Forward { item: transitioned, set, unstable: None },
+                    Ok(after) if after == result.attributes => Forward { reads_dep, ..Forward::to(transitioned, set) },
                     Ok(_) => {
                         let key = Key::error(ErrorKind::TransitionNotIdempotent, item.label, transition);
-                        Forward { item: entered_again, set, unstable: Some(key) }
+                        Forward { unstable: Some(key), ..Forward::to(entered_again, set) }
                     }
-                    Err(_) => Forward { item: entered_again, set, unstable: None },
+                    Err(_) => Forward::to(entered_again, set),
                 });
             }
         }
         forwards
+    }
+
+    fn refuse_reading_a_dep(&mut self, target: &Target, before: View, result: &Transitioned) -> Option<Chosen<Key>> {
+        let &(attribute, _) = result.attributes.iter().find(|(_, value)| holds_dep(value))?;
+        let key = self.refusal(&Departure::TransitionReadsDep { target: target.label(), attribute }, target)?;
+        Some(Chosen { value: key, set: self.where_different(before, result.view) })
     }
 
     /// A forward node has the outcome and the plugins of the node that it stands for.
@@ -171,6 +188,10 @@ impl Symbolic<'_> {
             let mut gathered = Gathered::default();
             if let Some(id) = self.link(&mut gathered, target, Link::unchecked(forward.item, forward.set)) {
                 plugins.adopt(self.diagram, &self.summaries[id.0].plugins, forward.set);
+                if let Some(refused) = forward.reads_dep {
+                    let configured = self.diagram.and(forward.set, self.summaries[id.0].configured);
+                    gathered.fail(self.diagram.and(configured, refused.set), refused.value);
+                }
             }
             if let Some(key) = forward.unstable {
                 gathered.failures.clear();
@@ -315,6 +336,12 @@ impl Symbolic<'_> {
     }
 }
 
+fn holds_dep(value: &Value<Dep>) -> bool {
+    let mut holds_dep = false;
+    value.for_each_leaf(&mut |leaf| holds_dep |= matches!(leaf, Value::Link(_)));
+    holds_dep
+}
+
 fn output(results: &Result<Results, Error>, marker: Option<Name>) -> Option<Configuration> {
     let (_, configuration) = results.as_ref().ok()?.iter().find(|(known, _)| *known == marker)?;
     Some(*configuration)
@@ -334,9 +361,12 @@ fn keys_in(target: &Target, names: &[Name]) -> IndexSet<ProvidersLabel, FxBuildH
 }
 
 fn read(target: &Target, names: &[Name], matches: &Matches) -> Result<Attributes, Error> {
+    let strings = |entries: Vec<String>| entries.iter().map(|entry| Value::from(entry.as_str())).collect();
     let value = |name: Name| match target.rule().position(&name) {
         Some(position) => target.resolve(position, matches),
         None if &*name == "name" => Ok(target.label().name().into()),
+        None if &*name == "visibility" => Ok(strings(target.visibility().entries())),
+        None if &*name == "within_view" => Ok(strings(target.within_view().entries())),
         None => Err(Error::input(format!("there is no attribute `{name}`"))),
     };
     names.iter().map(|&name| Ok((name, value(name)?))).collect()

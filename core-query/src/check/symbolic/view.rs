@@ -18,7 +18,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use cfgraph_config::{Configuration, Constraint, Constraints, Name};
+use cfgraph_config::{Configuration, Constraint, Constraints, Label, Name};
 use cfgraph_graph::{Engine, Error, Root};
 use indexmap::IndexMap;
 use rayon::prelude::*;
@@ -82,6 +82,13 @@ pub(in crate::check) struct TopLevel {
     pub failures: IndexMap<Key, Set, FxBuildHasher>,
     /// Why the view is only a guess, if it is.
     pub opaque: Option<Opaque>,
+}
+
+/// What the cfg constructor makes of an execution dep in a view.
+pub(super) struct Constructed {
+    pub view: View,
+    /// Where it fails.
+    pub failures: IndexMap<Key, Set, FxBuildHasher>,
 }
 
 impl Views {
@@ -166,6 +173,28 @@ impl Symbolic<'_> {
         }
         let failures = group.usual.as_ref().err().map(|error| (Key::of(error, label), Set::ALL));
         TopLevel { view: self.varied(root, usual), failures: failures.into_iter().collect(), opaque: group.function }
+    }
+
+    /// Passes an execution dep through the cfg constructor in each configuration of `view`, unless there are too many.
+    pub(super) fn construct_exec_dep(&mut self, label: Label, view: View) -> Option<Constructed> {
+        let inputs = self.table(view)?;
+        if inputs.len() > 1 && !self.views.spend(inputs.len().saturating_mul(CONSTRUCTOR_COST)) {
+            return None;
+        }
+        let engine = &self.views.engine;
+        let results: Vec<_> = inputs.par_iter().map(|&input| engine.tool_label(label, input)).collect();
+        let keys: Vec<Option<Key>> =
+            results.iter().map(|result| result.as_ref().err().map(|error| Key::of(error, label))).collect();
+        let outputs = results.iter().zip(&*inputs);
+        let table = outputs.map(|(result, &input)| result.as_ref().map_or(input, |dep| dep.configuration)).collect();
+        Some(Constructed { view: self.views.of_table(table), failures: self.sets_by_value(&keys) })
+    }
+
+    /// Where two views have different configurations. Both must have a table.
+    pub(super) fn where_different(&mut self, left: View, right: View) -> Set {
+        let (Some(left), Some(right)) = (self.table(left), self.table(right)) else { return Set::ALL };
+        let pairs = left.iter().cycle().zip(right.iter().cycle()).take(left.len().max(right.len()));
+        self.set_of_table(&Vec::from_iter(pairs), |(left, right)| left != right)
     }
 
     fn varied(&mut self, root: usize, usual: Configuration) -> View {
