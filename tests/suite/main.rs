@@ -6,6 +6,7 @@ mod affected;
 mod check;
 mod comparing;
 mod docs;
+mod explore;
 mod external;
 mod hostile;
 mod large;

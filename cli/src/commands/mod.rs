@@ -9,6 +9,7 @@ mod configure;
 mod diff;
 mod duplicates;
 mod explain;
+mod explore;
 mod matrix;
 mod query;
 mod resolve;
@@ -51,6 +52,9 @@ pub(crate) enum Command {
     /// Find targets that are configured more than once with the same result
     #[command(after_help = "Example:\n  cfgraph duplicates //...")]
     Duplicates(duplicates::Args),
+    /// Write the configured graph as one web page, to search, walk and compare offline
+    #[command(after_help = "Example:\n  cfgraph explore //... --platforms linux,macos --output graph.html")]
+    Explore(explore::Args),
     /// Compare the configured graph with the one that your Buck2 computes
     #[command(after_help = "Example:\n  cfgraph verify //app/... --target-platforms //platforms:linux")]
     Verify(verify::Args),
@@ -110,6 +114,7 @@ pub(crate) fn run(cli: &Cli) -> Outcome {
         Command::Check(args) => with_project(global, args.is_json(), |session| check::run(session, args)),
         Command::Matrix(args) => with_project(global, args.json, |session| matrix::run(session, args)),
         Command::Duplicates(args) => with_project(global, args.json, |session| duplicates::run(session, args)),
+        Command::Explore(args) => with_project(global, args.json, |session| explore::run(session, args)),
         Command::Verify(args) => with_project(global, args.json, |session| verify::run(session, args)),
         Command::Cquery(args) => {
             with_project(global, args.common.is_json(), |session| query::configured(session, args))

@@ -6,6 +6,8 @@ mod differences;
 mod fix;
 mod ignored;
 mod instances;
+#[doc(hidden)]
+pub mod survey;
 
 use cfgraph_config::{Configuration, Label, Location, Name, ProvidersLabel};
 use cfgraph_exec::{ExecutionPlatform, Executor, Rejection};

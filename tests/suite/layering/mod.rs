@@ -5,7 +5,7 @@ mod circles;
 use crate::sandbox::{files, read, repository};
 
 /// Folders and packages. Each may depend only on those before it.
-const LAYERS: [(&str, &str); 9] = [
+const LAYERS: [(&str, &str); 10] = [
     ("core-config", "cfgraph-config"),
     ("core-select", "cfgraph-select"),
     ("core-transition", "cfgraph-transition"),
@@ -13,6 +13,7 @@ const LAYERS: [(&str, &str); 9] = [
     ("core-exec", "cfgraph-exec"),
     ("core-graph", "cfgraph-graph"),
     ("core-query", "cfgraph-query"),
+    ("explorer", "cfgraph-explorer"),
     ("starlark-bindings", "cfgraph-starlark"),
     ("cli", "cfgraph"),
 ];
