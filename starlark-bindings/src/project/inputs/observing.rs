@@ -18,15 +18,19 @@ use crate::files::{FileKind, Files, FolderEntry};
 use crate::options::Options;
 
 /// A second copy of a project, and what its files have asked.
-struct Copy<'a> {
+struct Observer<'a> {
     project: &'a Project,
     observed: &'a Observed,
 }
 
-fn copy_in<'a>(slot: &'a OnceLock<Result<Project, Error>>, of: &Project, options: Options) -> Result<Copy<'a>, Error> {
+fn copy_in<'a>(
+    slot: &'a OnceLock<Result<Project, Error>>,
+    of: &Project,
+    options: Options,
+) -> Result<Observer<'a>, Error> {
     let opened = slot.get_or_init(|| Project::open_from(of.cells().files.clone(), &of.cells().cwd, options));
     let project = opened.as_ref().map_err(Clone::clone)?;
-    Ok(Copy { project, observed: project.loader.runtime.observed.get_or_init(Observed::default) })
+    Ok(Observer { project, observed: project.loader.runtime.observed.get_or_init(Observed::default) })
 }
 
 pub(super) fn buckconfig_reads(
