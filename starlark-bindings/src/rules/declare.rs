@@ -51,6 +51,21 @@ pub(crate) struct RuleValue {
 starlark_simple_value!(RuleValue);
 
 impl RuleValue {
+    /// What an `anon_rule()` is in a build file: a rule with nothing but an implementation and attributes.
+    pub(crate) fn plain<'v>(
+        implementation: Value<'v>,
+        attrs: &DictRef<'v>,
+        name: GlobalName,
+        eval: &mut Evaluator<'v, '_, '_>,
+    ) -> starlark::Result<Self> {
+        let context = Context::of(eval)?;
+        let mut spec = RuleSpec::default();
+        spec.implementation = Some(context.keep(Implementation::pack(implementation, attrs, eval.heap()), eval)?);
+        spec.file = Some(declaring_file(context));
+        let attributes = declared_attributes(attrs, &[])?;
+        Ok(Self { spec, attributes, file: context.path, name, callable: OnceLock::new() })
+    }
+
     fn callable(&self) -> anyhow::Result<&CallableRule> {
         if let Some(callable) = self.callable.get() {
             return Ok(callable);

@@ -5,5 +5,5 @@ mod declare;
 mod implementation;
 mod target;
 
-pub(crate) use self::declare::{functions, named_implementation};
+pub(crate) use self::declare::{RuleValue, functions, named_implementation};
 pub(crate) use self::implementation::Implementation;

@@ -37,8 +37,6 @@ const LABEL_TYPE: Form =
     Form::Tolerated("a configured label or a subtarget in a provider that takes a plain one; use `raw_target()`");
 const INCOMPLETE_REMOTE: Form =
     Form::Tolerated("`remote_enabled = True` without `remote_execution_properties` and `remote_execution_use_case`");
-const TRANSITION_SIGNATURE: Form =
-    Form::Tolerated("a TransitionInfo whose `impl` cannot be called with `platform` alone");
 
 /// Each entry is a name, the type of its constructor, and its fields.
 macro_rules! builtins {
@@ -245,9 +243,6 @@ impl Builtin {
             Self::PlatformInfo => vec![string(needed(0)?).and(needed(0))?, of_type(1, Self::ConfigurationInfo)?],
             Self::TransitionInfo => {
                 each(given[1], string)?;
-                if ![&["platform"][..], &["platform", "attrs"]].iter().any(|names| takes(optional(0), names)) {
-                    Context::of(eval)?.admit(TRANSITION_SIGNATURE, eval)?;
-                }
                 vec![needed(0)?, optional(1)]
             }
             Self::ExecutionPlatformInfo => vec![target(0)?, of_type(1, Self::ConfigurationInfo)?, needed(2)?],
@@ -259,11 +254,6 @@ impl Builtin {
             _ => bail!("only Buck2 makes one"),
         })
     }
-}
-
-/// Whether `function` can be called with just these named arguments, as far as can be told.
-pub(super) fn takes(function: Value<'_>, names: &[&str]) -> bool {
-    function.parameters_spec().map_or(function.get_type() == "function", |spec| spec.can_fill_with_args(0, names))
 }
 
 fn default_info<'v>(given: &[Option<Value<'v>>], heap: Heap<'v>) -> anyhow::Result<Vec<Value<'v>>> {

@@ -14,7 +14,6 @@ use starlark::values::tuple::UnpackTuple;
 use starlark::values::{NoSerialize, ProvidesStaticType, StarlarkValue, Value, starlark_value};
 use starlark::{starlark_module, starlark_simple_value};
 
-use super::builtin_providers::takes;
 use super::{each, expected, string};
 use crate::eval::Context;
 use crate::eval::file_state::GlobalName;
@@ -88,6 +87,11 @@ pub(crate) fn transition(value: Value<'_>, wanted: Arity, context: &Context) -> 
         cfgraph_transition::Violation::UnexpectedSplit
     };
     if object.split == split { Ok(transition) } else { bail!("the transition {transition} {violation}") }
+}
+
+/// Whether `function` can be called with just these named arguments, as far as can be told.
+fn takes(function: Value<'_>, names: &[&str]) -> bool {
+    function.parameters_spec().map_or(function.get_type() == "function", |spec| spec.can_fill_with_args(0, names))
 }
 
 #[starlark_module]

@@ -5,13 +5,14 @@
 
 use std::fmt;
 use std::hash::{DefaultHasher, Hash, Hasher};
+use std::sync::Arc;
 
 use allocative::Allocative;
 use anyhow::{anyhow, bail};
 use cfgraph_config::{Cell, Configuration, ConfiguredLabel, Label, Name, Package, Scope, Suggestion};
 use starlark::collections::SmallMap;
 use starlark::environment::{GlobalsBuilder, Methods, MethodsBuilder};
-use starlark::eval::Evaluator;
+use starlark::eval::{Arguments, Evaluator};
 use starlark::values::dict::{AllocDict, DictRef};
 use starlark::values::{
     Coerce, Freeze, Heap, NoSerialize, ProvidesStaticType, StarlarkValue, Trace, Value, ValueLifetimeless, ValueLike,
@@ -28,7 +29,7 @@ use crate::attrs::declare::AttrDef;
 use crate::eval::Context;
 use crate::eval::errors::plain;
 use crate::eval::file_state::GlobalName;
-use crate::rules::{Implementation, named_implementation};
+use crate::rules::{Implementation, RuleValue, named_implementation};
 use crate::strict::Form;
 use crate::values::arg::StringWithMacros;
 use crate::values::artifact::{Artifact, Home};
@@ -52,6 +53,11 @@ struct AnonRuleGen<V: ValueLifetimeless> {
     attrs: V,
     /// A dict of functions, each of which picks an artifact from the providers.
     artifacts: V,
+    /// What a build file calls. It is missing if the arguments make no rule.
+    #[trace(static)]
+    #[freeze(identity)]
+    #[allocative(skip)]
+    ordinary: Option<Arc<RuleValue>>,
 }
 starlark_complex_value!(AnonRule);
 
@@ -72,6 +78,16 @@ where
     fn export_as(&self, name: &str, _eval: &mut Evaluator<'v, '_, '_>) -> starlark::Result<()> {
         self.name.lock().get_or_insert_with(|| name.into());
         Ok(())
+    }
+
+    fn invoke(
+        &self,
+        me: Value<'v>,
+        arguments: &Arguments<'v, '_>,
+        eval: &mut Evaluator<'v, '_, '_>,
+    ) -> starlark::Result<Value<'v>> {
+        let rule = self.ordinary.as_deref().ok_or_else(|| anyhow!("`{self}` has no valid `attrs`"))?;
+        StarlarkValue::invoke(rule, me, arguments, eval)
     }
 }
 
@@ -306,6 +322,9 @@ pub(crate) fn functions(builder: &mut GlobalsBuilder) {
             context.admit(ODD_ARGUMENTS, eval)?;
         }
         let [function, attrs, artifacts] = needed.map(|value| value.unwrap_or_else(Value::new_none));
-        Ok(eval.heap().alloc(AnonRule { name: context.expect_global(UNNAMED, eval), function, attrs, artifacts }))
+        let name = context.expect_global(UNNAMED, eval);
+        let ordinary =
+            DictRef::from_value(attrs).and_then(|attrs| RuleValue::plain(function, &attrs, name.clone(), eval).ok());
+        Ok(eval.heap().alloc(AnonRule { name, function, attrs, artifacts, ordinary: ordinary.map(Arc::new) }))
     }
 }
