@@ -39,22 +39,22 @@ pub(crate) struct Global {
     pub fake_arch: Option<String>,
     /// The Xcode that the project sees as the host's
     #[arg(long, value_name = "VERSION-BUILD", global = true, hide_short_help = true, help_heading = "Project")]
-    fake_xcode_version: Option<String>,
+    pub fake_xcode_version: Option<String>,
     /// Answer and refuse exactly as open-source Buck2 does [env: CFGRAPH_STRICT=1]
     #[arg(long, global = true, help_heading = "Project")]
     #[allow(clippy::doc_markdown, reason = "help text")]
-    strict: bool,
+    pub strict: bool,
     /// Print the Starlark calls that made each listed target
     #[arg(long, global = true, hide_short_help = true, help_heading = "Project")]
     pub stack: bool,
     /// Do not check type annotations
     #[arg(long, global = true, hide_short_help = true, help_heading = "Project")]
-    disable_starlark_types: bool,
+    pub disable_starlark_types: bool,
     /// The folder below buck-out in which output paths lie [default: v2]
     #[arg(long, value_name = "NAME", global = true, hide_short_help = true, help_heading = "Project")]
     pub isolation_dir: Option<String>,
     #[arg(long, global = true, hide = true)]
-    skip_targets_with_duplicate_names: bool,
+    pub skip_targets_with_duplicate_names: bool,
     /// It changes only what `targets` accepts. Output always comes at the end.
     #[arg(long, global = true, hide = true)]
     pub streaming: bool,

@@ -107,6 +107,33 @@ fn a_reader_that_leaves_early_does_not_change_the_status() {
 }
 
 #[test]
+fn a_file_keeps_each_flag_that_changes_the_graph() {
+    for (build_file, flag) in [
+        ("lib(name = 'a')\nlib(name = 'a')", "--skip-targets-with-duplicate-names"),
+        ("load(':typed.bzl', 'f')\nlib(name = 'a', text = f('x'))", "--disable-starlark-types"),
+        ("lib(name = 'a', text = str(host_info().xcode.major_version))", "--fake-xcode-version 14.1-14B47b"),
+    ] {
+        let sandbox = Sandbox::new();
+        sandbox.write("BUCK", build_file).write("typed.bzl", "def f(x: int):\n    return x");
+        sandbox.run(&format!("snapshot :a {flag} --write graph.snapshot")).succeeds();
+        sandbox.run("snapshot --check graph.snapshot").succeeds();
+        sandbox
+            .write("graph.snapshot", read(&sandbox.root.join("graph.snapshot")).replacen(&format!(" {flag}"), "", 1));
+        assert_ne!(sandbox.run("snapshot --check graph.snapshot").status, Some(0), "{flag} makes no difference");
+    }
+}
+
+#[test]
+fn a_file_that_was_recorded_strictly_is_checked_strictly() {
+    let sandbox = Sandbox::new();
+    let build_file = "load(':rules.bzl', 'plain')\nplain(name = 'a')\n";
+    sandbox.write(".buckconfig", "[cells]\nroot = .").write("rules.bzl", "plain = rule(impl = len, attrs = {})");
+    sandbox.write("BUCK", build_file).run("snapshot :a --strict --write graph.snapshot").succeeds();
+    sandbox.write("BUCK", format!("{build_file}def f():\n    pass")).run("targets :a").succeeds();
+    sandbox.run("snapshot --check graph.snapshot").fails(3, &["BUCK:3"]);
+}
+
+#[test]
 fn writing_warns_only_if_the_result_depends_on_the_host() {
     let sandbox = Sandbox::new();
     let build_file = "lib(name = 'same')

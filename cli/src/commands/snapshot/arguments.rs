@@ -80,12 +80,17 @@ impl Kept {
         if let Some(arch) = &global.fake_arch {
             add("--fake-arch", arch);
         }
-        if self.decisions {
-            words.push("--decisions".to_owned());
+        if let Some(version) = &global.fake_xcode_version {
+            add("--fake-xcode-version", version);
         }
-        if self.keep_going {
-            words.push("--keep-going".to_owned());
-        }
+        let switches = [
+            ("--strict", global.strict),
+            ("--disable-starlark-types", global.disable_starlark_types),
+            ("--skip-targets-with-duplicate-names", global.skip_targets_with_duplicate_names),
+            ("--decisions", self.decisions),
+            ("--keep-going", self.keep_going),
+        ];
+        words.extend(switches.into_iter().filter(|&(_, is_on)| is_on).map(|(flag, _)| flag.to_owned()));
         Ok(words)
     }
 }
@@ -105,6 +110,14 @@ pub(super) struct Stored {
     fake_host: Option<String>,
     #[arg(long)]
     fake_arch: Option<String>,
+    #[arg(long)]
+    fake_xcode_version: Option<String>,
+    #[arg(long)]
+    strict: bool,
+    #[arg(long)]
+    disable_starlark_types: bool,
+    #[arg(long)]
+    skip_targets_with_duplicate_names: bool,
 }
 
 impl Stored {
@@ -128,6 +141,10 @@ impl Stored {
         replayed.config.0.splice(..0, self.config.0.iter().cloned());
         replayed.fake_host = replayed.fake_host.or(self.fake_host.clone());
         replayed.fake_arch = replayed.fake_arch.or(self.fake_arch.clone());
+        replayed.fake_xcode_version = replayed.fake_xcode_version.or(self.fake_xcode_version.clone());
+        replayed.strict |= self.strict;
+        replayed.disable_starlark_types |= self.disable_starlark_types;
+        replayed.skip_targets_with_duplicate_names |= self.skip_targets_with_duplicate_names;
         Ok(replayed)
     }
 }
