@@ -45,11 +45,13 @@ pub struct Listed {
 }
 
 impl Graph<'_> {
-    /// What `label` and its subtargets are, if it is a configuration target that can be analysed.
+    /// What `label` and its subtargets are. Any rule can make a platform, but to analyse every target would take too
+    /// long, so only configuration rules and rules with `platform` in their name are looked at.
     pub fn roles(self, label: Label) -> Vec<Listed> {
-        let target = self.engine.source().target(label);
-        let is_configuration = target.is_ok_and(|target| target.rule().spec().kind == RuleKind::Configuration);
-        let Some(own) = is_configuration.then(|| self.engine.providers(label.into()).ok()).flatten() else {
+        let is_likely = self.engine.source().target(label).is_ok_and(|target| {
+            target.rule().spec().kind == RuleKind::Configuration || target.rule().name().contains("platform")
+        });
+        let Some(own) = is_likely.then(|| self.engine.providers(label.into()).ok()).flatten() else {
             return Vec::new();
         };
         let values = own.subtargets.iter().filter_map(|(_, inner)| inner.value);
@@ -60,12 +62,16 @@ impl Graph<'_> {
     /// The configuration targets that `patterns` name, and those in the packages that they lead to, sorted.
     /// What does not load is left out.
     pub fn catalog(self, patterns: &[impl AsRef<str>]) -> Vec<Listed> {
-        // Analysing the project's platforms loads the packages of their constraints, such as the prelude's.
+        // Analysing platforms, and the targets' default ones, loads the packages of their constraints.
         for root in self.expand(patterns, &Request::default()).roots {
-            self.roles(root.label);
+            if self.roles(root.label).is_empty() {
+                // A target whose platform is broken leads to no package.
+                let _ = self.engine.start(&root);
+            }
         }
-        let labels: Vec<Label> = self.configuration_targets().collect();
-        let mut listed: Vec<Listed> = labels.into_iter().flat_map(|label| self.roles(label)).collect();
+        let packages = self.workspace.loaded_packages().into_iter();
+        let labels = packages.flat_map(|package| self.workspace.targets(package).unwrap_or_default());
+        let mut listed: Vec<Listed> = labels.flat_map(|label| self.roles(label)).collect();
         listed.sort_by_key(|entry| entry.label);
         listed.dedup_by_key(|entry| entry.label);
         listed

@@ -106,8 +106,8 @@ fn unpack(
 }
 
 /// `input` with no modifiers but `kept`.
-fn narrowed<'g>(input: &ConstructorInput, kept: impl Iterator<Item = &'g Given> + Clone) -> ConstructorInput {
-    let of_layer = |layer| kept.clone().filter(move |given| given.written.layer == layer);
+fn narrowed(input: &ConstructorInput, kept: &[Given]) -> ConstructorInput {
+    let of_layer = |layer| kept.iter().filter(move |given| given.written.layer == layer);
     let json = |layer| {
         let joined = of_layer(layer).map(|given| given.alone.clone()).reduce(|left, right| match (left, right) {
             (Json::Array(left), Json::Array(right)) => Json::Array([left, right].concat()),
@@ -191,8 +191,7 @@ impl<'e> Tracer<'e> {
         let mut effects = Vec::new();
         let mut is_previous_known = true;
         for length in 0..=given.len() {
-            let next =
-                if length == given.len() { Some(result) } else { self.run(&narrowed(input, given[..length].iter())) };
+            let next = if length == given.len() { Some(result) } else { self.run(&narrowed(input, &given[..length])) };
             // After a refused run, a change may be due to either modifier.
             let modifier = given[..length].last().filter(|_| is_previous_known).map(|given| given.written);
             is_previous_known = next.is_some() || length == 0;
@@ -210,8 +209,8 @@ impl<'e> Tracer<'e> {
         let given = self.given(target, input);
         let Some(result) = self.run(input) else { return FxHashMap::default() };
         let without = |left_out: usize| {
-            let others = given[..left_out].iter().chain(&given[left_out + 1..]);
-            let changes = self.run(&narrowed(input, others))?.changes_to(result);
+            let others = [&given[..left_out], &given[left_out + 1..]].concat();
+            let changes = self.run(&narrowed(input, &others))?.changes_to(result);
             Some((given[left_out].written, changes))
         };
         let mut losses: Vec<_> = (0..given.len()).filter_map(without).collect();

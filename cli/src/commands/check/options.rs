@@ -8,6 +8,7 @@ use cfgraph_starlark::Project;
 
 use super::Args;
 use crate::defaults;
+use crate::short_names::{self, Wanted};
 
 /// Where some words come from, which decides what their labels are relative to.
 #[derive(Clone, Copy)]
@@ -25,7 +26,7 @@ pub(super) fn read(project: &Project, args: &Args) -> Result<Options, Error> {
     options.function_bound = args.function_bound;
     options.bound = args.bound;
     options.samples = args.samples;
-    options.platforms = labels(project, &args.platforms)?;
+    options.platforms = short_names::platforms(project, &args.platforms)?;
 
     let from_command_line = Reader { project, origin: Origin::CommandLine };
     let from_buckconfig = Reader { project, origin: Origin::Buckconfig };
@@ -95,7 +96,8 @@ impl Reader<'_> {
             let values = values.into_iter().map(str::to_owned).collect();
             return Ok(Variation::new(Variable::Buckconfig(name.into()), values));
         }
-        let setting = self.project.engine().setting(self.label(name)?)?;
+        let label = short_names::label(self.project, &self.spelled(name)?, Wanted::Setting)?;
+        let setting = self.project.engine().setting(label)?;
         let mut names = Vec::new();
         for value in values {
             let label = if is_label(value) { Some(self.label(value)?) } else { self.label(value).ok() };

@@ -50,7 +50,9 @@ pub(super) fn text(session: &Session<'_>, args: &Args, listing: &Listing) -> Res
             outputs.push((analysis.target.label.to_string(), path));
         }
     }
-    if args.show_json_output || args.show_full_json_output || listing.json {
+    // Buck2 pays no heed to --json here.
+    let follows_json_flag = listing.json && !session.project.is_strict();
+    if args.show_json_output || args.show_full_json_output || follows_json_flag {
         return Ok(format!("{}\n", Json::from_iter(outputs)));
     }
     let mut text = String::new();

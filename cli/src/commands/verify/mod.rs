@@ -19,6 +19,7 @@ use crate::args::Configuring;
 use crate::outcome::{Failure, Outcome, Status};
 use crate::render::{Fold, buck2::prefixed, count, hints, say};
 use crate::session::Session;
+use crate::short_names;
 
 const USUAL_GROUPS: usize = 10;
 const USUAL_EXAMPLES: usize = 2;
@@ -66,7 +67,7 @@ pub(crate) fn run(session: &Session<'_>, args: &Args) -> Outcome {
     }
     let buck2 = Buck2::new(session.global);
     session.show_progress("waiting for Buck2".to_owned());
-    let theirs = buck2.graph(&args.patterns, &args.configuring)?;
+    let theirs = buck2.graph(&args.patterns, &short_names::in_flags(session.project, &args.configuring)?)?;
     session.end_phase("buck2");
     session.show_progress("configuring".to_owned());
     let verdict = match (theirs, own_graph(session, args)) {
