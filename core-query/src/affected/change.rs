@@ -33,7 +33,7 @@ pub enum Change {
     Configuration { before: ConfiguredLabel, after: ConfiguredLabel },
     /// The same edge leads to one node `before` and to another `after`.
     DepConfiguration { before: ConfiguredLabel, after: ConfiguredLabel },
-    /// Deps were `added` or `removed`. With neither, only their order has changed.
+    /// Deps were `added` or `removed`.
     Deps { added: Vec<Label>, removed: Vec<Label> },
     /// The attributes of these `names` resolve to other values.
     Attributes { names: Vec<Name> },
@@ -104,7 +104,6 @@ impl fmt::Display for Change {
                 configurations(*after)
             ),
             Self::Deps { added, removed } => match (&added[..], &removed[..]) {
-                ([], []) => f.write_str("the order of its deps changed"),
                 (_, []) => write!(f, "its deps gained {}", some_of(added)),
                 ([], _) => write!(f, "its deps lost {}", some_of(removed)),
                 _ => write!(f, "its deps gained {} and lost {}", some_of(added), some_of(removed)),

@@ -91,7 +91,7 @@ impl<'e> NodeComparer<'e> {
         Self { trees, sources: FxHashMap::default(), origins: FxHashMap::default(), same_matches: FxHashMap::default() }
     }
 
-    /// The most telling of the pair's changes. If there is none, its edges lead to the same nodes in the same order.
+    /// The most telling of the pair's changes. If there is none, its edges lead to the same nodes.
     pub fn change(&mut self, pair: Pair<'e>) -> Option<Change> {
         let in_graph = if pair.before == pair.after { None } else { self.graph_change(pair) };
         in_graph.or_else(|| self.changed_source(pair.after))
@@ -113,15 +113,14 @@ impl<'e> NodeComparer<'e> {
         if let Some(change) = pair.changed_executor() {
             return Some(change);
         }
-        let has_same_edges = pair.has_same_edges();
-        if !has_same_edges && let Some(change) = pair.changed_edges() {
+        // Another order alone is left to the attributes. Otherwise it is that of plugins, and so of a changed dep.
+        if !pair.has_same_edges()
+            && let Some(change) = pair.changed_edges()
+        {
             return Some(change);
         }
         let names = self.changed_attributes(pair);
-        if !names.is_empty() {
-            return Some(Change::Attributes { names });
-        }
-        (!has_same_edges).then(|| Change::Deps { added: Vec::new(), removed: Vec::new() })
+        (!names.is_empty()).then_some(Change::Attributes { names })
     }
 
     /// Whether the target has another rule, or its cell another origin.

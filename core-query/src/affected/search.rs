@@ -109,11 +109,14 @@ impl<'e> Search<'e> {
                 self.set(after.id(), Verdict::Affected(route));
                 continue;
             }
-            for (&old, &new) in before.edges().iter().zip(after.edges()) {
-                if self.reach(new.to())
-                    && let (Some(before), Some(after)) = (before.follow(old), after.follow(new))
+            for (position, &edge) in after.edges().iter().enumerate() {
+                if self.reach(edge.to())
+                    && let Some(dep) = after.follow(edge)
                 {
-                    next.push(Pair { before, after });
+                    let is_twin = |old: &Node<'e>| old.label() == dep.label();
+                    let in_place = before.edges().get(position).and_then(|&old| before.follow(old)).filter(is_twin);
+                    let twin = in_place.or_else(|| before.deps().map(|(_, old)| old).find(is_twin));
+                    next.extend(twin.map(|twin| Pair { before: twin, after: dep }));
                 }
             }
         }

@@ -75,6 +75,21 @@ fn files_that_loading_reads_count_whatever_their_names() {
 }
 
 #[test]
+fn plugins_that_arrive_in_another_order_are_a_change_of_the_dep() {
+    let sandbox = committed(
+        "put kinds.bzl \"KIND = plugins.kind()
+ATTRS = {'macros': attrs.list(attrs.plugin_dep(kind = KIND), default = [])}
+ATTRS['deps'] = attrs.list(attrs.dep(pulls_plugins = [KIND]), default = [])
+part = rule(impl = lambda ctx: [DefaultInfo()], attrs = ATTRS, uses_plugins = [KIND])\"
+        put BUCK \"load(':kinds.bzl', 'part')\nlib(name = 'x')\nlib(name = 'y')\"
+        put BUCK \"part(name = 'low', macros = [':x', ':y'])\npart(name = 'top', deps = [':low'])\"",
+    );
+    let swap = "sed \"s/':x', ':y'/':y', ':x'/\" BUCK > new; mv new BUCK";
+    assert_eq!(shell(&sandbox, &format!("{swap}; cfgraph affected : --rev HEAD --depth 0")), "root//:low\n");
+    assert_eq!(affected_by(&sandbox, ""), "low top");
+}
+
+#[test]
 fn a_submodule_is_compared_file_by_file() {
     let sandbox = committed(
         "put ../origin/a.c 1; put ../origin/b.c 1; put ../origin/BUCK \"[lib(name = n, srcs = [n + '.c']) for n in ['a', 'b']]\"
