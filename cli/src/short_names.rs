@@ -84,7 +84,8 @@ pub(crate) fn spelled_out(project: &Project, text: &str, wanted: Wanted) -> Resu
     let suggestion = Suggestion::among(text, listed.iter().map(|entry| entry.label.short_name()));
     let mut message = format!("`{text}` is no label, no [alias] of the buckconfig and no {noun}'s name{suggestion}");
     if !listed.is_empty() {
-        message += &format!("\nthe project has {}", some_of(listed.iter().map(|entry| entry.label), MOST_CANDIDATES));
+        message += "\nthe project has ";
+        message += &some_of(listed.iter().map(|entry| entry.label), MOST_CANDIDATES);
     }
     Err(Error::input(message).of_kind(InputKind::Label))
 }

@@ -34,7 +34,7 @@ pub(super) fn run(session: &Session<'_>, line: &str) -> Outcome {
         "--target-platforms" | "--platforms" => configuration_words(session.project, Wanted::Platform, begun)?,
         "--vary" | "--unset" => configuration_words(session.project, Wanted::Setting, begun)?,
         "-m" | "--modifier" | "--cfg" => configuration_words(session.project, Wanted::Modifier, begun)?,
-        _ if begun.contains(':') => targets(session.project, begun)?,
+        _ if begun.contains(':') => targets(session.project, begun),
         _ if begun.contains("//") => folders(session.project, begun)?,
         _ => BTreeSet::new(),
     };
@@ -59,10 +59,10 @@ fn configuration_words(project: &Project, wanted: Wanted, begun: &str) -> Result
     Ok(words)
 }
 
-fn targets(project: &Project, begun: &str) -> Result<BTreeSet<String>, Error> {
+fn targets(project: &Project, begun: &str) -> BTreeSet<String> {
     let package = begun.trim_end_matches(|c| c != ':');
     let roots = project.graph().expand(&[package], &Request::default()).roots;
-    Ok(roots.iter().map(|root| format!("{package}{}", root.label.name())).collect())
+    roots.iter().map(|root| format!("{package}{}", root.label.name())).collect()
 }
 
 /// The folders that hold packages, one level below the last `/` of `begun`.

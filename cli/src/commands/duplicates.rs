@@ -50,9 +50,10 @@ fn cause(cause: &Cause, fold: Fold) -> String {
     if !cause.settings.is_empty() {
         say!(text, "    differ in: {}", some_of(&cause.settings, fold.most(4)));
     }
-    match cause.dependent.filter(|&dependent| dependent != cause.target) {
-        Some(dependent) => say!(text, "    as in: {dependent} ({}) -> {}", cause.used_at, cause.target),
-        None => say!(text, "    as on: {} ({})", cause.target, cause.used_at),
+    if let Some(dependent) = cause.dependent.filter(|&dependent| dependent != cause.target) {
+        say!(text, "    as in: {dependent} ({}) -> {}", cause.used_at, cause.target);
+    } else {
+        say!(text, "    as on: {} ({})", cause.target, cause.used_at);
     }
     say!(text, "    change: {}", cause.advice);
     text

@@ -36,7 +36,9 @@ pub(crate) fn constructor_input(start: &Start, modifiers: &[WrittenModifier], fo
         say!(text, "    platform {platform}");
     }
     let (shown, rest) = fold.split(modifiers, 8, "    ");
-    shown.iter().for_each(|modifier| say!(text, "    {modifier}"));
+    for modifier in shown {
+        say!(text, "    {modifier}");
+    }
     text + &rest
 }
 
