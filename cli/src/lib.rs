@@ -5,6 +5,7 @@ mod args;
 mod commands;
 mod defaults;
 mod outcome;
+mod pages;
 mod patterns;
 mod render;
 mod revision;

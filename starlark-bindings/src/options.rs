@@ -101,8 +101,8 @@ pub struct Options {
     pub limits: Limits,
     /// Whether to refuse all that open-source Buck2 refuses. `CFGRAPH_STRICT=1` and `cfgraph.strict` ask for it too.
     pub strict: bool,
-    /// Whether to load all of the prelude, and not just what runs. `CFGRAPH_EAGER_PRELUDE=1` asks for it too.
-    pub eager_prelude: bool,
+    /// Whether to compile all of the prelude and of each build file, which is slower. `CFGRAPH_EAGER=1` asks for it too.
+    pub eager: bool,
     /// Whether to keep the calls that led to each target.
     pub call_stacks: bool,
     /// Whether type annotations go unchecked.
@@ -118,8 +118,8 @@ impl Options {
         self.strict || is_switched_on("CFGRAPH_STRICT")
     }
 
-    pub(crate) fn loads_prelude_eagerly(&self) -> bool {
-        self.eager_prelude || self.call_stacks || is_switched_on("CFGRAPH_EAGER_PRELUDE")
+    pub(crate) fn loads_eagerly(&self) -> bool {
+        self.eager || self.call_stacks || is_switched_on("CFGRAPH_EAGER")
     }
 
     pub(crate) fn prelude_folder(&self) -> Option<PathBuf> {

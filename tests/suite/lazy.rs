@@ -1,4 +1,4 @@
-//! Nothing but time and memory tells a prelude that is loaded lazily from one that is loaded whole.
+//! Nothing but time and memory tells a lazy prelude and shortened build files from compiling everything.
 
 use crate::sandbox::{Run, Sandbox};
 
@@ -19,7 +19,7 @@ fn with_prelude(files: &str) -> Sandbox {
 }
 
 fn eagerly(sandbox: &Sandbox, arguments: &str) -> Run {
-    sandbox.finish(sandbox.cfgraph(arguments).env("CFGRAPH_EAGER_PRELUDE", "1"))
+    sandbox.finish(sandbox.cfgraph(arguments).env("CFGRAPH_EAGER", "1"))
 }
 
 #[track_caller]
@@ -220,5 +220,29 @@ fn random_preludes_compute_the_same() {
             &format!("{files}\n-- a.bzl --\n{loads}def main():\n    all = [{uses}]\n    return all"),
             &["result ["],
         );
+    }
+}
+
+#[test]
+fn a_build_file_makes_the_same_values_and_errors_when_shortened() {
+    for (build_file, word) in [
+        ("print(dict(b = ['x', 1, [], {}], a = {'k': ['y'] + ['z'], 'j': {'i': 'é'}['i']}))", "\"k\": [\"y\", \"z\"]"),
+        (
+            r#"print(dict(a = ['', "\n", r"\n", """b""", 'c'.upper(), "d" if True else 'e', ['f'][0]]))"#,
+            "\"C\", \"d\", \"f\"",
+        ),
+        ("a = ['x']\nb = ['x']\na.append(1)\nprint(a, b)", "[\"x\", 1] [\"x\"]"),
+        ("a = []\nprint(dict(x = a.append(1), y = ['', len(a)], z = a.append(2)), a)", "[\"\", 1]"),
+        ("print(dict(a = ['x'] + select({'k': dict(b = 1)}) + ['y'] + []))", "[\"x\"] + select({\"k\": {\"b\": 1}})"),
+        ("select = len\nprint(dict(a = select({'k': []})))", "{\"a\": 1}"),
+        ("a = dict(b = ['c'] + {})", "not supported"),
+        ("a = {'k': 1, 'k': 2}", "repeated"),
+        ("a = dict(\n    b = ['c', unknown],\n)", "BUCK:2:15"),
+        ("print(dict(a = call_stack()))", "print(dict(a = call_stack()))"),
+    ] {
+        let sandbox = Sandbox::new();
+        let run = sandbox.write("BUCK", build_file).run("targets //:");
+        assert!(run.stderr.contains(word), "{build_file}: {}", run.stderr);
+        assert_eq!(run, eagerly(&sandbox, "targets //:"), "{build_file}");
     }
 }

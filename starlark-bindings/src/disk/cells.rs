@@ -326,6 +326,7 @@ impl Cells {
                 self.layout.nested_in(declared).chain(output).map(str::to_owned).collect(),
             )?,
             boundary_exceptions: settings::package_boundary_exceptions(&config, &self.strictness)?,
+            listings: dashmap::DashMap::default(),
             folder,
             aliases,
             config,

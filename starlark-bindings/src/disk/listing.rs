@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::glob::Glob;
-use super::open_cell::OpenCell;
+use super::open_cell::{Entries, OpenCell};
 use super::paths::join;
 use crate::files::FolderEntry;
 use crate::strict::Form;
@@ -60,7 +60,7 @@ pub(crate) fn packages(cell: &OpenCell, top: Package) -> Result<Vec<Package>, Er
 }
 
 struct Folder {
-    entries: Vec<FolderEntry>,
+    entries: Entries,
     is_other_package: bool,
 }
 

@@ -5,6 +5,8 @@ use std::sync::Arc;
 
 use cfgraph_config::{Cell, CellAliases, Location, Name, Package, Scope};
 use cfgraph_graph::{Error, InputKind};
+use dashmap::DashMap;
+use rustc_hash::FxBuildHasher;
 
 use super::buckconfig::Buckconfig;
 use super::builtin;
@@ -18,6 +20,9 @@ const FOLDER_AS_FILE: Form = Form::Tolerated("a folder that has the name of a bu
 
 /// The names of a `PACKAGE` file, the one that wins first.
 pub(crate) const PACKAGE_FILES: [&str; 2] = ["BUCK_TREE", "PACKAGE"];
+
+/// The visible names in a folder, sorted.
+pub(crate) type Entries = Arc<[FolderEntry]>;
 
 /// A cell that is ready to be read.
 pub(crate) struct OpenCell {
@@ -35,6 +40,8 @@ pub(crate) struct OpenCell {
     /// With the other cells, and Buck2's output.
     pub(super) ignores: Ignores,
     pub(super) boundary_exceptions: Vec<String>,
+    /// The folders that have been listed, since patterns, globs and sources ask for the same ones.
+    pub(super) listings: DashMap<Box<str>, Entries, FxBuildHasher>,
 }
 
 impl OpenCell {
@@ -72,7 +79,8 @@ impl OpenCell {
         folder: Package,
         names: impl IntoIterator<Item = &'a str>,
     ) -> Result<Option<(Name, String)>, Error> {
-        for path in names.into_iter().map(|name| folder.join(name)).filter(|path| !self.is_hidden(path)) {
+        let paths = names.into_iter().filter(|name| self.may_have(folder, name)).map(|name| folder.join(name));
+        for path in paths.filter(|path| !self.is_hidden(path)) {
             if let Some(text) = self.read(&path)? {
                 return Ok(Some((Name::new(&self.project_path(&path)), text)));
             }
@@ -80,9 +88,19 @@ impl OpenCell {
         Ok(None)
     }
 
+    /// False if a listing has shown that `folder` lacks `name`, which saves asking the system.
+    fn may_have(&self, folder: Package, name: &str) -> bool {
+        self.listings
+            .get(folder.path())
+            .is_none_or(|entries| entries.iter().any(|entry| entry.name.eq_ignore_ascii_case(name)))
+    }
+
     /// The visible names in the folder `path`, sorted; `None` if there is no such folder.
     /// As in Buck2, a link counts as a file whatever it leads to, so no walk can loop.
-    pub fn list(&self, path: &str) -> Result<Option<Vec<FolderEntry>>, Error> {
+    pub fn list(&self, path: &str) -> Result<Option<Entries>, Error> {
+        if let Some(known) = self.listings.get(path) {
+            return Ok(Some(known.clone()));
+        }
         let mut entries = match self.folder.as_ref().map(|folder| self.files.list(&folder.join(path))) {
             None => builtin::list(path),
             Some(Ok(entries)) => entries,
@@ -93,10 +111,15 @@ impl OpenCell {
                 );
             }
         };
-        entries.retain(|entry| !self.is_hidden(&join(path, &entry.name)));
+        let mut whole = if path.is_empty() { String::new() } else { format!("{}/", path.trim_end_matches('/')) };
+        let start = whole.len();
+        entries.retain(|entry| {
+            whole.replace_range(start.., &entry.name);
+            !self.is_hidden(&whole)
+        });
         entries.sort_unstable();
         entries.dedup();
-        Ok(Some(entries))
+        Ok(Some(self.listings.entry(path.into()).or_insert(entries.into()).clone()))
     }
 
     pub fn has_build_file(&self, entries: &[FolderEntry]) -> bool {
@@ -118,7 +141,8 @@ impl OpenCell {
     /// The size of the build file of `package`, if that is cheap to tell.
     pub fn build_file_size(&self, package: Package) -> Option<u64> {
         let folder = self.folder.as_ref()?;
-        self.build_files.iter().find_map(|name| self.files.size_hint(&folder.join(package.join(name))))
+        let mut names = self.build_files.iter().filter(|name| self.may_have(package, name));
+        names.find_map(|name| self.files.size_hint(&folder.join(package.join(name))))
     }
 
     /// Whether `path` is a folder, and not just a link to one.

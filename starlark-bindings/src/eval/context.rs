@@ -17,6 +17,7 @@ use super::errors::{location, plain};
 use super::file_state::{BuildFile, ExpectedGlobal, GlobalName, PackageFile};
 use super::labels::{LabelReader, Written};
 use super::limits::Size;
+use super::literals;
 use super::parse::Parsed;
 use crate::disk::open_cell::OpenCell;
 use crate::strict::Form;
@@ -252,11 +253,19 @@ impl Context {
             if let Some(included) = included {
                 module.import_public_symbols(included);
             }
+            if let Some(maker) = literals::maker().filter(|_| self.is_shortened()) {
+                module.set(literals::MAKER, maker.to_value());
+            }
             self.run_file(&module, parsed, globals, loaded)?;
             self.check_peak_memory(module.heap().peak_allocated_bytes() as u64)?;
             let keeps_values = !self.kept.borrow().is_empty();
             if keeps_values { self.freeze(module).map(drop) } else { Ok(()) }
         })
+    }
+
+    /// Whether it is a build file whose plain data has been taken out of the text.
+    pub fn is_shortened(&self) -> bool {
+        matches!(&self.phase, Phase::Build(file) if file.literals.is_some())
     }
 
     fn check_peak_memory(&self, peak: u64) -> Result<(), Error> {

@@ -9,6 +9,8 @@ pub mod frames;
 pub mod json;
 pub mod labels;
 mod limits;
+#[allow(clippy::unnecessary_wraps, reason = "`starlark_module` fixes the signatures")]
+pub mod literals;
 mod nesting;
 pub mod observed;
 pub mod parse;

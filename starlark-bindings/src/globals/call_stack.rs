@@ -9,7 +9,7 @@ use starlark::values::none::NoneOr;
 use starlark::values::{Heap, NoSerialize, ProvidesStaticType, StarlarkValue, Value, starlark_value};
 use starlark::{starlark_module, starlark_simple_value};
 
-use crate::eval::frames;
+use crate::eval::{Context, frames};
 
 #[derive(Debug, ProvidesStaticType, NoSerialize, Allocative)]
 struct StackFrame {
@@ -45,6 +45,10 @@ pub(super) fn functions(builder: &mut GlobalsBuilder) {
         #[starlark(require = named, default = 0)] strip_frames: u32,
         eval: &mut Evaluator,
     ) -> anyhow::Result<String> {
+        anyhow::ensure!(
+            !Context::of(eval)?.is_shortened(),
+            "the stack quotes the real text, which has to be evaluated"
+        );
         let mut frames = frames::visible(eval);
         frames.truncate(frames.len().saturating_sub(strip_frames as usize));
         Ok(CallStack { frames }.to_string())

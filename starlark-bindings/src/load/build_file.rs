@@ -2,22 +2,25 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
+use std::rc::Rc;
 use std::sync::Arc;
 
 use allocative::Allocative;
 use cfgraph_config::shared::prefetch_labels;
 use cfgraph_config::{Label, Package, Suggestion};
 use cfgraph_graph::{Cause, Error, PackageInfo, Target};
-use starlark_syntax::syntax::module::AstModuleFields;
 
 use super::Loader;
 use super::imports::Import;
 use super::modules::SourceFile;
+use super::shorten::{Shortened, shorten};
 use crate::disk::listing::Listing;
 use crate::disk::open_cell::OpenCell;
 use crate::eval::file_state::{BuildFile, ImplicitSymbols};
+use crate::eval::literals::Literals;
 use crate::eval::parse::FileType;
 use crate::eval::{Context, Phase};
+use crate::options::Limits;
 
 /// The targets of one build file.
 #[derive(Allocative)]
@@ -48,11 +51,40 @@ impl Loader {
         let cell = self.runtime.cells.open(package.cell())?;
         let names = cell.build_files.iter().map(String::as_str).filter(|_| !cell.is_hidden(package.path()));
         let (path, text) = cell.read_first(package, names)?.ok_or_else(|| self.missing_package(cell, package))?;
+        let shortened = self.may_shorten().then(|| shorten(&text)).flatten();
+        prefetch_labels(cell.cell, &text);
+        let source = |text| SourceFile { folder: package, path, text, file_type: FileType::Build };
+        self.runtime.count_file(text.len());
+        let quickly = shortened.and_then(|Shortened { text, literals }| {
+            self.make_targets(cell, source(text), Some(&Rc::new(literals))).ok()
+        });
+        let mut targets = quickly.map_or_else(|| self.make_targets(cell, source(text), None), Ok)?;
+        targets.sort_by_cached_key(|target| target.label().name());
+        for target in &targets {
+            self.targets.slot(target.label()).get_or_init(|| target.clone());
+        }
+        Ok(LoadedPackage { package, targets })
+    }
+
+    /// Not if anything asked for would tell the shortened text from the real one.
+    fn may_shorten(&self) -> bool {
+        let cells = &self.runtime.cells;
+        !cells.options.loads_eagerly()
+            && !cells.settings.check_peak_memory
+            && cells.options.limits.nesting >= Limits::default().nesting
+    }
+
+    fn make_targets(
+        &self,
+        cell: &OpenCell,
+        source: SourceFile,
+        literals: Option<&Rc<Literals>>,
+    ) -> Result<Vec<Arc<Target>>, Error> {
+        let (package, path) = (source.folder, source.path);
         let (package_import, root_import) = (self.package_import(cell, package)?, self.root_import(cell)?);
         let implicit = package_import.iter().map(|entry| &entry.import).chain(&root_import).cloned().collect();
         // Parsing comes first, because it need not wait for the thread that loads the prelude.
-        let (parsed, imports) =
-            self.parse(cell, SourceFile { folder: package, path, text, file_type: FileType::Build }, implicit)?;
+        let (parsed, imports) = self.parse(cell, source, implicit)?;
         let surroundings =
             || Ok((&self.environment()?.build, self.tree(package)?, self.load_all(&imports, cell.cell)?));
         let (globals, tree, loaded) = match surroundings() {
@@ -64,7 +96,6 @@ impl Loader {
         info.visibility_caps.clone_from(&tree.visibility_caps);
         info.constructor_modifiers = tree.modifiers;
         let info = Arc::new(info);
-        prefetch_labels(cell.cell, parsed.ast.codemap().source());
         let targets = self.runtime.evaluate_file(parsed, |parsed, call_depth| {
             let file = BuildFile {
                 tree: tree.clone(),
@@ -79,6 +110,7 @@ impl Loader {
                     })
                 }),
                 oncall_was_read: Cell::new(false),
+                literals: literals.cloned(),
             };
             let mut context = Context::new(&self.runtime, package, path, Phase::Build(file));
             context.call_depth = call_depth;
@@ -90,12 +122,7 @@ impl Loader {
             )?;
             Ok(context.build_file("").map(|file| file.targets.take()).unwrap_or_default())
         })?;
-        let mut targets: Vec<Arc<Target>> = targets.into_values().collect();
-        targets.sort_by_cached_key(|target| target.label().name());
-        for target in &targets {
-            self.targets.slot(target.label()).get_or_init(|| target.clone());
-        }
-        Ok(LoadedPackage { package, targets })
+        Ok(targets.into_values().collect())
     }
 
     fn missing_package(&self, cell: &OpenCell, package: Package) -> Error {

@@ -6,7 +6,9 @@ mod imports;
 mod lazy;
 pub mod modules;
 mod package_file;
+mod scan;
 mod schedule;
+mod shorten;
 mod source;
 
 use std::hash::Hash;
@@ -67,7 +69,7 @@ pub(crate) struct Loader {
 
 impl Loader {
     pub fn new(runtime: Arc<Runtime>) -> Arc<Self> {
-        let is_eager = runtime.cells.strictness.is_strict() || runtime.cells.options.loads_prelude_eagerly();
+        let is_eager = runtime.cells.strictness.is_strict() || runtime.cells.options.loads_eagerly();
         Arc::new_cyclic(|loader| Self {
             lazy: (!is_eager).then(|| LazyPrelude::new(loader.clone())),
             ..Self::eager(runtime)

@@ -135,7 +135,6 @@ impl Loader {
     ) -> Result<(Parsed, Vec<Import>), Error> {
         let SourceFile { folder, path, text, file_type } = file;
         let cells = &self.runtime.cells;
-        self.runtime.count_file(text.len());
         let parsed = parse(path, text, file_type, cells)?;
         let loads = parsed.ast.loads();
         let named = loads.iter().map(|load| self.import(cell, folder, load.module_id, Some(location(&load.span))));
@@ -163,6 +162,7 @@ impl Loader {
         if let Some(data) = data::parse(path, &text)? {
             return Ok((Prepared::Data(data), Vec::new()));
         }
+        self.runtime.count_file(text.len());
         let file = SourceFile { folder: file.package(), path, text, file_type: FileType::Library };
         let (parsed, imports) = self.parse(cell, file, Vec::new())?;
         Ok((Prepared::Code(parsed.into()), imports))
@@ -265,6 +265,11 @@ impl Loader {
             environment.map_or(globals::outside_prelude(), |environment| &environment.library),
         );
         self.collect(imports, prelude)
+    }
+
+    /// A fault is left for the first file that needs the prelude to report.
+    pub fn preload_prelude(&self) {
+        let _ = self.environment();
     }
 
     pub(super) fn environment(&self) -> Result<&Environment, Error> {

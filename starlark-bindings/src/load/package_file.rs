@@ -25,6 +25,7 @@ impl Loader {
     fn evaluate_package_file(&self, folder: Package, parent: Arc<Tree>) -> Result<Arc<Tree>, Error> {
         let cell = self.runtime.cells.open(folder.cell())?;
         let Some((path, text)) = cell.read_first(folder, PACKAGE_FILES)? else { return Ok(parent) };
+        self.runtime.count_file(text.len());
         let globals = &self.environment()?.library;
         let (parsed, imports) =
             self.parse(cell, SourceFile { folder, path, text, file_type: FileType::Package }, Vec::new())?;

@@ -10,7 +10,9 @@ use crate::disk::paths::join;
 
 impl Workspace for Project {
     fn packages(&self, top: Package) -> Result<Vec<Package>, Error> {
-        listing::packages(self.cells().open(top.cell())?, top)
+        let cell = self.cells().open(top.cell())?;
+        // Every package needs the prelude, so it loads while the folders are walked.
+        rayon::join(|| self.loader.preload_prelude(), || listing::packages(cell, top)).1
     }
 
     fn targets(&self, package: Package) -> Result<Vec<Label>, Error> {

@@ -8,13 +8,13 @@ use starlark::values::{OwnedFrozenValue, Value};
 
 use super::LazyFile;
 use super::outline::Function;
-use super::scan::{for_each_name, tokens};
 use crate::eval::errors::pass_through;
 use crate::eval::parse::{FileType, parse};
 use crate::eval::{Context, Phase};
 use crate::globals;
 use crate::load::Loader;
 use crate::load::imports::Import;
+use crate::load::scan::{for_each_name, tokens};
 use crate::values::function::Definitions;
 
 /// Where a file's own scope keeps a function that was called before the file had finished. No code can spell it.

@@ -13,7 +13,6 @@
 
 mod compile;
 mod outline;
-mod scan;
 
 use std::sync::{Arc, OnceLock, Weak};
 

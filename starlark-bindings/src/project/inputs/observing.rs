@@ -39,7 +39,7 @@ pub(super) fn buckconfig_reads(
 ) -> Result<Vec<(Name, BuckconfigKey)>, Error> {
     let cells = inputs.project.cells();
     // A lazily loaded prelude reads only what configuration needs, and an implementation may need more.
-    let options = Options { eager_prelude: true, ..cells.options.clone() };
+    let options = Options { eager: true, ..cells.options.clone() };
     let copy = copy_in(&inputs.for_reads, inputs.project, options)?;
     copy.project.loader.load_file(inputs.file_id(&rules.path), rules.loaded_for)?;
     let reads = copy.observed.config_reads.lock();

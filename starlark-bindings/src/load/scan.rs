@@ -10,7 +10,7 @@ pub(super) struct Line {
 }
 
 /// The end of the string whose quote is at `start`, or `None` if it has none.
-fn string_end(text: &[u8], start: usize) -> Option<usize> {
+pub(super) fn string_end(text: &[u8], start: usize) -> Option<usize> {
     let quote = text[start];
     let triple = [quote; 3];
     let closing = if text[start..].starts_with(&triple) { &triple[..] } else { &triple[..1] };
@@ -24,16 +24,16 @@ fn string_end(text: &[u8], start: usize) -> Option<usize> {
     }
 }
 
-fn comment_end(text: &[u8], start: usize) -> usize {
+pub(super) fn comment_end(text: &[u8], start: usize) -> usize {
     memchr::memchr(b'\n', &text[start..]).map_or(text.len(), |length| start + length)
 }
 
-fn is_word_byte(byte: u8) -> bool {
+pub(super) fn is_word_byte(byte: u8) -> bool {
     byte.is_ascii_alphanumeric() || byte == b'_'
 }
 
 /// Whether the string whose quote is at `start` is an f-string.
-fn is_format_string(text: &[u8], start: usize) -> bool {
+pub(super) fn is_format_string(text: &[u8], start: usize) -> bool {
     matches!(text[..start], [.., b'f'] | [.., b'f', b'r'])
 }
 
