@@ -1,5 +1,7 @@
 //! Nothing but time and memory tells a lazy prelude and shortened build files from compiling everything.
 
+use std::fmt::Write;
+
 use crate::sandbox::{Run, Sandbox};
 
 /// A project whose build file fails with what the prelude's `main()` returns. `files` are `-- name --` and its text.
@@ -191,7 +193,7 @@ fn random_file(random: &mut fastrand::Rng, file: usize, imports: &[(usize, Strin
             4 => (&variable, format!("{variable} = {left} + {right}")),
             _ => (&again, format!("{again} = {left} + 1")),
         };
-        text += &format!("{statement}\n");
+        writeln!(text, "{statement}").unwrap();
         if !own.contains(name) {
             own.push(name.clone());
             known.push(name.clone());
@@ -208,7 +210,7 @@ fn random_preludes_compute_the_same() {
         for file in 0..5 {
             let imports = Vec::from_iter(exported.iter().filter(|_| random.bool()).cloned());
             let (text, own) = random_file(random, file, &imports);
-            files += &format!("\n-- m{file}.bzl --\n{text}");
+            write!(files, "\n-- m{file}.bzl --\n{text}").unwrap();
             exported.extend(own.into_iter().map(|name| (file, name)));
         }
         random.shuffle(&mut exported);

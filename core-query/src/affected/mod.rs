@@ -109,7 +109,7 @@ impl<'e> Comparison<'e> {
             match opening {
                 Opening::Unaffected => {}
                 Opening::Changed(change) => {
-                    impact.affected.push(Affected::itself(target, entry.outcome.node(), change))
+                    impact.affected.push(Affected::itself(target, entry.outcome.node(), change));
                 }
                 Opening::Compare(pair) => impact.affected.extend(self.search.affected(pair.after)),
                 Opening::BrokenAsBefore => impact.broken_as_before.push(target),

@@ -129,7 +129,9 @@ fn parse_leniently(
     departures: &mut Vec<Departure>,
 ) -> starlark::Result<AstModule> {
     let mut buck2 = ours.clone();
-    liberties.iter().for_each(|liberty| (liberty.forbid)(&mut buck2));
+    for liberty in liberties {
+        (liberty.forbid)(&mut buck2);
+    }
     let refusal = match AstModule::parse(path, text, &buck2) {
         Ok(ast) => return Ok(ast),
         Err(refusal) => refusal,

@@ -89,7 +89,9 @@ impl<'a> Compilation<'a> {
             let bind = |name, value: OwnedFrozenValue| scope.set(name, scope.heap().access_owned_frozen_value(&value));
             self.bind_imports(scope, Which::All)?;
             for &name in &self.names {
-                self.file.function(name).into_iter().for_each(|function| bind(name, function));
+                if let Some(function) = self.file.function(name) {
+                    bind(name, function);
+                }
             }
             let mut variables = Vec::new();
             for name in self.variables() {
@@ -99,7 +101,9 @@ impl<'a> Compilation<'a> {
                 if !is_constant && (value.is_some() || !is_builtin(name)) {
                     variables.push(name);
                 }
-                value.into_iter().for_each(|(value, _)| bind(name, value));
+                if let Some((value, _)) = value {
+                    bind(name, value);
+                }
             }
             scope.set(&early_name(self.function), self.define(scope, &variables)?);
             Ok(())

@@ -190,11 +190,13 @@ impl Outline {
                     });
                 }
                 [Token { text: "load", .. }, ..] if body.is_empty() => {
-                    loads.push(read_load(&header, first.span.clone(), &mut names)?)
+                    loads.push(read_load(&header, first.span.clone(), &mut names)?);
                 }
                 _ => {
                     names.note_statement(&header, first);
-                    body.iter().for_each(|line| names.note_statement(&scan::tokens(&text[line.span.clone()]), line));
+                    for line in body {
+                        names.note_statement(&scan::tokens(&text[line.span.clone()]), line);
+                    }
                 }
             }
         }

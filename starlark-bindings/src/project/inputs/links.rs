@@ -137,11 +137,12 @@ pub(super) struct UnchangedFromDisk {
 }
 
 impl UnchangedFromDisk {
+    fn has_changed(&self, route: &Route) -> bool {
+        route.links.iter().chain([&route.end]).any(|path| self.changed.touching(&self.links.relative(path)).is_some())
+    }
+
     fn holder(&self, path: &Path) -> &dyn Files {
-        let Route { links, end, .. } = self.links.follow(path);
-        let has_changed =
-            links.iter().chain([&end]).any(|path| self.changed.touching(&self.links.relative(path)).is_some());
-        if has_changed { &*self.earlier } else { &*self.links.files }
+        if self.has_changed(&self.links.follow(path)) { &*self.earlier } else { &*self.links.files }
     }
 }
 
@@ -151,7 +152,11 @@ impl Files for UnchangedFromDisk {
     }
 
     fn list(&self, path: &Path) -> io::Result<Vec<FolderEntry>> {
-        self.holder(path).list(path)
+        let route = self.links.follow(path);
+        if self.has_changed(&route) {
+            return self.earlier.list(path);
+        }
+        self.links.listing(&route.end).map_or_else(|| self.links.files.list(path), |entries| Ok(entries.to_vec()))
     }
 
     fn kind(&self, path: &Path) -> io::Result<FileKind> {

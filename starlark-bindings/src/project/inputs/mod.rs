@@ -136,7 +136,7 @@ impl<'p> ProjectInputs<'p> {
     fn uses_prelude(&self, path: Name) -> Result<bool, Error> {
         let prelude = self.project.cells().prelude;
         let module = self.project.loader.load_file(Label::new(Package::new(prelude, ""), "prelude.bzl"), prelude)?;
-        let offered: BTreeSet<&str> = module.names().map(|name| name.as_str()).collect();
+        let offered: BTreeSet<&str> = module.names().map(starlark::values::FrozenStringValue::as_str).collect();
         let statements = code::statements(&self.project.source(path).unwrap_or_default());
         let mut names = statements.iter().flat_map(|statement| &statement.mentions);
         Ok(names.any(|name| !name.starts_with('_') && offered.contains(name.as_str())))
