@@ -231,18 +231,7 @@ impl<'e> Graph<'e> {
                 Err(error) => expansion.errors.push((None, error)),
             }
         }
-        // One generated package can take as long as all the others, so it should not be started last.
-        let packages = parts
-            .iter()
-            .filter_map(|(pattern, _)| if let Pattern::Package(package) = pattern { Some(*package) } else { None });
-        let heaviest = packages
-            .filter(|_| (2..MANY_PACKAGES).contains(&parts.len()))
-            .max_by_key(|&package| self.workspace.weight(package));
-        let list_all = || parts.par_iter().with_max_len(8).map(|&(pattern, _)| self.list(pattern)).collect::<Vec<_>>();
-        let listed = match heaviest {
-            Some(package) => rayon::join(|| self.workspace.targets(package), list_all).1,
-            None => list_all(),
-        };
+        let listed = self.list_all(&Vec::from_iter(parts.iter().map(|&(pattern, _)| pattern)));
         let total = listed.iter().flat_map(|(_, labels)| labels).map(Vec::len).sum();
         expansion.roots.reserve_exact(total);
         expansion.literals.reserve_exact(total);
@@ -265,6 +254,22 @@ impl<'e> Graph<'e> {
             (expansion.roots, expansion.literals) = unique.into_iter().unzip();
         }
         expansion
+    }
+
+    fn list_all(self, patterns: &[Pattern]) -> Vec<(Package, Result<Vec<Label>, Error>)> {
+        let list_each = |patterns: &[Pattern]| {
+            patterns.par_iter().with_max_len(8).map(|&pattern| self.list(pattern)).collect::<Vec<_>>()
+        };
+        if !(2..MANY_PACKAGES).contains(&patterns.len()) {
+            return list_each(patterns);
+        }
+        // One generated package can take as long as all the others, so it starts first and no other thread waits for it.
+        let weight = |pattern| if let Pattern::Package(package) = pattern { self.workspace.weight(package) } else { 0 };
+        let heaviest = (0..patterns.len()).max_by_key(|&at| weight(patterns[at])).unwrap_or(0);
+        let others = [&patterns[..heaviest], &patterns[heaviest + 1..]].concat();
+        let (first, mut listed) = rayon::join(|| self.list(patterns[heaviest]), || list_each(&others));
+        listed.insert(heaviest, first);
+        listed
     }
 
     fn list(self, pattern: Pattern) -> (Package, Result<Vec<Label>, Error>) {

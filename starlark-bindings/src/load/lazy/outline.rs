@@ -109,7 +109,7 @@ impl Def<'_> {
         let mut in_default = false;
         self.header.windows(3).skip(2).all(|window| {
             let [before, token, after] = window else { return false };
-            if token.depth <= 1 && matches!(token.kind, Kind::Assign | Kind::Other(b',')) {
+            if matches!((token.depth, token.kind), (1, Kind::Assign | Kind::Other(b',')) | (0, Kind::Close)) {
                 in_default = token.kind == Kind::Assign;
             }
             let is_call = after.kind == Kind::Open(b'(') && matches!(token.kind, Kind::Word | Kind::Close);
