@@ -39,7 +39,7 @@ pub enum SelectError {
     Concat { message: String },
     /// A key is written twice.
     DuplicateKey { key: Option<ProvidersLabel> },
-    /// The [`Matches`] were not given this key.
+    /// The [`Matches`](crate::Matches) were not given this key.
     UnknownKey { key: ProvidersLabel },
 }
 
