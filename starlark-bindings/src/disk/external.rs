@@ -1,19 +1,18 @@
 //! Cells that are not in the repository, kept in the user's cache folder.
 
-use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use crate::files::cache::cached;
 use crate::files::git;
 
-fn run(program: &str, folder: &Path, arguments: &[&OsStr]) -> Result<Vec<u8>, String> {
+fn buck2(program: &str, folder: &Path, words: &str) -> Result<Vec<u8>, String> {
     let mut command = Command::new(program);
     // In a git hook these would point at the user's own repository.
     for variable in ["GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE", "GIT_OBJECT_DIRECTORY"] {
         command.env_remove(variable);
     }
-    let output = command.args(arguments).current_dir(folder).stdin(Stdio::null()).output();
+    let output = command.args(words.split(' ')).current_dir(folder).stdin(Stdio::null()).output();
     let output = output.map_err(|error| format!("cannot run `{program}`: {error}"))?;
     if output.status.success() {
         return Ok(output.stdout);
@@ -78,10 +77,6 @@ fn find_buck2(root: &Path, given: Option<&Path>) -> String {
         _ => std::path::absolute(name).ok(),
     };
     found.as_deref().unwrap_or(name).to_string_lossy().into_owned()
-}
-
-fn buck2(program: &str, folder: &Path, words: &str) -> Result<Vec<u8>, String> {
-    run(program, folder, &Vec::from_iter(words.split(' ').map(OsStr::new)))
 }
 
 /// Makes `folder` a project with a bundled prelude, for the same Buck2 as the project in `root`.

@@ -16,6 +16,7 @@ pub mod observed;
 pub mod parse;
 pub mod running;
 pub mod runtime;
+pub mod scan;
 pub mod typecheck;
 
 pub(crate) use self::context::{Context, Phase};

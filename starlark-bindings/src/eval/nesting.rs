@@ -1,9 +1,11 @@
 //! A guard against nesting that would overflow the stack of the parser.
 
+use super::scan::{comment_end, is_format_string, is_word_byte};
+
 /// A chain such as `a + b + c` may be this many times longer than brackets may be deep.
 const CHAIN_FACTOR: usize = 100;
 
-/// The end of the string that starts at `start`.
+/// The end of the string that starts at `start`. The text may be malformed, so an open string ends with its line.
 fn skip_string(text: &[u8], start: usize) -> usize {
     let triple = [text[start]; 3];
     let quote = if text[start..].starts_with(&triple) { &triple[..] } else { &triple[..1] };
@@ -56,11 +58,11 @@ pub(super) fn depth_bound(text: &[u8], max_nesting: usize) -> Result<usize, (usi
         match text[start] {
             b'"' | b'\'' => {
                 at = skip_string(text, start);
-                if text[..start].ends_with(b"f") || text[..start].ends_with(b"fr") {
+                if is_format_string(text, start) {
                     deepest = deepest.max(depth + f_string_depth(&text[start + 1..at]));
                 }
             }
-            b'#' => at += text[at..].iter().position(|&byte| byte == b'\n').unwrap_or(text.len() - at),
+            b'#' => at = comment_end(text, start),
             b'\\' => at += 1,
             b'(' | b'[' | b'{' => {
                 depth += 2;
@@ -78,7 +80,7 @@ pub(super) fn depth_bound(text: &[u8], max_nesting: usize) -> Result<usize, (usi
             }
             b'+' | b'-' | b'*' | b'/' | b'%' | b'|' | b'&' | b'^' | b'~' | b'<' | b'>' | b'.' => depth += 1,
             b'a'..=b'z' | b'A'..=b'Z' | b'_' => {
-                at += text[at..].iter().take_while(|byte| byte.is_ascii_alphanumeric() || **byte == b'_').count();
+                at += text[at..].iter().take_while(|&&byte| is_word_byte(byte)).count();
                 match &text[start..at] {
                     b"not" | b"and" | b"or" | b"if" | b"for" => depth += 1,
                     b"lambda" => lambdas += 1,

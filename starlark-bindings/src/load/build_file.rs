@@ -20,7 +20,6 @@ use crate::eval::file_state::{BuildFile, ImplicitSymbols};
 use crate::eval::literals::Literals;
 use crate::eval::parse::FileType;
 use crate::eval::{Context, Phase};
-use crate::options::Limits;
 
 /// The targets of one build file.
 #[derive(Allocative)]
@@ -51,7 +50,7 @@ impl Loader {
         let cell = self.runtime.cells.open(package.cell())?;
         let names = cell.build_files.iter().map(String::as_str).filter(|_| !cell.is_hidden(package.path()));
         let (path, text) = cell.read_first(package, names)?.ok_or_else(|| self.missing_package(cell, package))?;
-        let shortened = self.may_shorten().then(|| shorten(&text)).flatten();
+        let shortened = self.may_shorten.then(|| shorten(&text)).flatten();
         prefetch_labels(cell.cell, &text);
         let source = |text| SourceFile { folder: package, path, text, file_type: FileType::Build };
         self.runtime.count_file(text.len());
@@ -64,14 +63,6 @@ impl Loader {
             self.targets.slot(target.label()).get_or_init(|| target.clone());
         }
         Ok(LoadedPackage { package, targets })
-    }
-
-    /// Not if anything asked for would tell the shortened text from the real one.
-    fn may_shorten(&self) -> bool {
-        let cells = &self.runtime.cells;
-        !cells.options.loads_eagerly()
-            && !cells.settings.check_peak_memory
-            && cells.options.limits.nesting >= Limits::default().nesting
     }
 
     fn make_targets(

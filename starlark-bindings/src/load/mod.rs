@@ -6,7 +6,6 @@ mod imports;
 mod lazy;
 pub mod modules;
 mod package_file;
-mod scan;
 mod schedule;
 mod shorten;
 mod source;
@@ -24,6 +23,7 @@ use self::modules::Modules;
 use crate::callbacks::modifiers::ProjectConstructor;
 use crate::eval::Runtime;
 use crate::eval::file_state::Tree;
+use crate::options::Limits;
 
 /// Values that are computed once each. A thread that wants one under way waits for it.
 pub(crate) struct OnceMap<K, V>(Table<(K, OnceLock<Result<V, Error>>)>);
@@ -58,6 +58,8 @@ pub(crate) struct Loader {
     lazy: Option<LazyPrelude>,
     /// Loads all of the prelude, to word a fault that lazy loading has come upon.
     eager_twin: OnceLock<Box<Self>>,
+    /// False if anything asked for would tell a shortened build file from the real one.
+    may_shorten: bool,
     pub packages: OnceMap<Package, LoadedPackage>,
     /// The targets of those packages again, for finding one quickly.
     targets: LabelMap<OnceLock<Arc<Target>>>,
@@ -69,9 +71,15 @@ pub(crate) struct Loader {
 
 impl Loader {
     pub fn new(runtime: Arc<Runtime>) -> Arc<Self> {
-        let is_eager = runtime.cells.strictness.is_strict() || runtime.cells.options.loads_eagerly();
+        let cells = &runtime.cells;
+        let is_asked_eager = cells.options.loads_eagerly();
+        let is_eager = is_asked_eager || cells.strictness.is_strict();
+        let may_shorten = !is_asked_eager
+            && !cells.settings.check_peak_memory
+            && cells.options.limits.nesting >= Limits::default().nesting;
         Arc::new_cyclic(|loader| Self {
             lazy: (!is_eager).then(|| LazyPrelude::new(loader.clone())),
+            may_shorten,
             ..Self::eager(runtime)
         })
     }
@@ -80,6 +88,7 @@ impl Loader {
         Self {
             runtime,
             lazy: None,
+            may_shorten: false,
             eager_twin: OnceLock::new(),
             modules: Modules::default(),
             packages: OnceMap::new(),

@@ -12,9 +12,9 @@ use std::sync::LazyLock;
 use rustc_hash::FxHashMap;
 use starlark::values::FrozenValue;
 
-use super::scan::{comment_end, is_format_string, is_word_byte, string_end};
 use crate::eval::literals::{Literals, MAKER, Step};
-use crate::globals;
+use crate::eval::scan::{comment_end, is_format_string, is_word_byte, string_end};
+use crate::globals::builtin;
 
 /// Deeper brackets are left to the parser, which has a limit and the stack for it.
 const DEEPEST: usize = 16;
@@ -28,10 +28,6 @@ const KEYWORDS: [&str; 34] = [
 
 static DICT: LazyLock<Option<FrozenValue>> = LazyLock::new(|| builtin("dict"));
 static SELECT: LazyLock<Option<FrozenValue>> = LazyLock::new(|| builtin("select"));
-
-fn builtin(wanted: &str) -> Option<FrozenValue> {
-    globals::builtins().iter().find_map(|(name, function)| (name == wanted).then_some(function))
-}
 
 pub(super) struct Shortened {
     pub text: String,

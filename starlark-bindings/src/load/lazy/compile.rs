@@ -10,11 +10,11 @@ use super::LazyFile;
 use super::outline::Function;
 use crate::eval::errors::pass_through;
 use crate::eval::parse::{FileType, parse};
+use crate::eval::scan::{for_each_name, tokens};
 use crate::eval::{Context, Phase};
 use crate::globals;
 use crate::load::Loader;
 use crate::load::imports::Import;
-use crate::load::scan::{for_each_name, tokens};
 use crate::values::function::Definitions;
 
 /// Where a file's own scope keeps a function that was called before the file had finished. No code can spell it.
@@ -74,7 +74,7 @@ impl<'a> Compilation<'a> {
             return Ok(known);
         }
         self.bind_imports(scope, Which::NotYetLoaded)?;
-        let unsettled = self.variables().filter(|name| !self.is_settled(name) && !is_builtin(name));
+        let unsettled = self.variables().filter(|name| !self.is_settled(name) && globals::builtin(name).is_none());
         let definition = self.define(scope, &Vec::from_iter(unsettled))?;
         scope.set(&early_name(self.function), definition);
         Ok(definition)
@@ -98,7 +98,7 @@ impl<'a> Compilation<'a> {
                 let value = own.as_ref().and_then(|own| own.get_any_visibility(name).ok());
                 let is_constant =
                     self.is_settled(name) && self.file.constants.get().is_some_and(|all| all.contains(name));
-                if !is_constant && (value.is_some() || !is_builtin(name)) {
+                if !is_constant && (value.is_some() || globals::builtin(name).is_none()) {
                     variables.push(name);
                 }
                 if let Some((value, _)) = value {
@@ -169,8 +169,4 @@ enum Which {
     All,
     /// Those that the file's top level has no use for.
     NotYetLoaded,
-}
-
-fn is_builtin(name: &str) -> bool {
-    globals::builtins().names().any(|known| known.as_str() == name)
 }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::load::scan::{self, Kind, Line, Token, for_each_name};
+use crate::eval::scan::{self, Kind, Line, Token, for_each_name};
 
 /// One name that a `load` statement binds.
 pub(super) struct Symbol {

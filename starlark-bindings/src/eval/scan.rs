@@ -3,14 +3,14 @@
 use std::ops::Range;
 
 /// A logical line that is neither blank nor only a comment.
-pub(super) struct Line {
+pub(crate) struct Line {
     /// From the start of its first physical line to the end of its last, without the line break.
     pub span: Range<usize>,
     pub is_indented: bool,
 }
 
 /// The end of the string whose quote is at `start`, or `None` if it has none.
-pub(super) fn string_end(text: &[u8], start: usize) -> Option<usize> {
+pub(crate) fn string_end(text: &[u8], start: usize) -> Option<usize> {
     let quote = text[start];
     let triple = [quote; 3];
     let closing = if text[start..].starts_with(&triple) { &triple[..] } else { &triple[..1] };
@@ -24,16 +24,16 @@ pub(super) fn string_end(text: &[u8], start: usize) -> Option<usize> {
     }
 }
 
-pub(super) fn comment_end(text: &[u8], start: usize) -> usize {
+pub(crate) fn comment_end(text: &[u8], start: usize) -> usize {
     memchr::memchr(b'\n', &text[start..]).map_or(text.len(), |length| start + length)
 }
 
-pub(super) fn is_word_byte(byte: u8) -> bool {
+pub(crate) fn is_word_byte(byte: u8) -> bool {
     byte.is_ascii_alphanumeric() || byte == b'_'
 }
 
 /// Whether the string whose quote is at `start` is an f-string.
-pub(super) fn is_format_string(text: &[u8], start: usize) -> bool {
+pub(crate) fn is_format_string(text: &[u8], start: usize) -> bool {
     matches!(text[..start], [.., b'f'] | [.., b'f', b'r'])
 }
 
@@ -80,7 +80,7 @@ fn line_end(text: &[u8], mut at: usize) -> Option<usize> {
 }
 
 /// The logical lines of `text`, or `None` if it is beyond this scanner or malformed.
-pub(super) fn lines(text: &str) -> Option<Vec<Line>> {
+pub(crate) fn lines(text: &str) -> Option<Vec<Line>> {
     let text = text.as_bytes();
     let (mut lines, mut start) = (Vec::new(), 0);
     while start < text.len() {
@@ -95,7 +95,7 @@ pub(super) fn lines(text: &str) -> Option<Vec<Line>> {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Kind {
+pub(crate) enum Kind {
     /// A name, a keyword or a number.
     Word,
     /// With its quotes, but without a prefix.
@@ -109,7 +109,7 @@ pub(super) enum Kind {
 }
 
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Token<'a> {
+pub(crate) struct Token<'a> {
     pub kind: Kind,
     pub text: &'a str,
     /// Where it starts in the text that was scanned.
@@ -119,7 +119,7 @@ pub(super) struct Token<'a> {
 }
 
 /// The tokens of whole logical lines, which [`lines`] has found well-formed.
-pub(super) fn tokens(source: &str) -> Vec<Token<'_>> {
+pub(crate) fn tokens(source: &str) -> Vec<Token<'_>> {
     let text = source.as_bytes();
     let (mut tokens, mut at, mut depth) = (Vec::with_capacity(text.len() / 8), 0, 0_usize);
     while let Some(&byte) = text.get(at) {
@@ -162,7 +162,7 @@ pub(super) fn tokens(source: &str) -> Vec<Token<'_>> {
 }
 
 /// Visits every word of `tokens` that could name a global, and some that do not.
-pub(super) fn for_each_name<'a>(tokens: &[Token<'a>], mut visit: impl FnMut(&'a str)) {
+pub(crate) fn for_each_name<'a>(tokens: &[Token<'a>], mut visit: impl FnMut(&'a str)) {
     for (at, token) in tokens.iter().enumerate() {
         match token.kind {
             Kind::Word => {
