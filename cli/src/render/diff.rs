@@ -7,6 +7,7 @@ use cfgraph_query::diff::{Diff, Place, Reconfigured, Replaced, Rewired, Shared, 
 use indexmap::IndexSet;
 use serde_json::Value as Json;
 
+use super::comment::{self, fenced};
 use super::{Fold, count, say, some_of};
 
 /// A heading, and lines below it that start with `-`, `+` or a space.
@@ -196,13 +197,6 @@ pub(crate) fn text(diff: &Diff, fold: Fold) -> String {
     outline.parts(diff).into_iter().map(part).collect::<Vec<_>>().join("\n")
 }
 
-/// A block of code whose fence no text inside it can close.
-pub(crate) fn fenced(language: &str, body: &str) -> String {
-    let longest = body.split(|character| character != '`').map(str::len).max().unwrap_or(0);
-    let fence = "`".repeat(longest.max(2) + 1);
-    format!("{fence}{language}\n{body}{fence}\n")
-}
-
 /// A pull request comment. All of the project's own text stands inside code blocks.
 pub(crate) fn markdown(diff: &Diff, fold: Fold) -> String {
     if diff.is_empty() {
@@ -221,6 +215,5 @@ pub(crate) fn markdown(diff: &Diff, fold: Fold) -> String {
 
 /// A pull request comment for when there is nothing to compare. `diagnostic` may have colours.
 pub(crate) fn markdown_failure(diagnostic: &str) -> String {
-    let plain = anstream::adapter::strip_str(diagnostic).to_string();
-    format!("### cfgraph: the configured graph could not be compared\n\n{}", fenced("text", &plain))
+    comment::failure("cfgraph: the configured graph could not be compared", diagnostic)
 }

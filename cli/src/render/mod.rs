@@ -1,6 +1,7 @@
 //! Turning data into text.
 
 pub mod buck2;
+pub mod comment;
 pub mod diagnostic;
 pub mod diff;
 pub mod explanation;

@@ -11,16 +11,13 @@ use indexmap::IndexMap;
 use serde_json::{Value as Json, json};
 
 use crate::outcome::Failure;
-use crate::render::diff::fenced;
+use crate::render::comment::{self, LONGEST_COMMENT, fenced};
 use crate::render::{self, count, diagnostic, say, some_of};
 use crate::session::Session;
 
 /// A comment lists this many changes for a platform, and this many targets for a change.
 const MOST_CHANGES: usize = 20;
 const MOST_TARGETS: usize = 5;
-
-/// GitHub refuses a comment of more than 65,536 characters. Platforms that would pass this length are only counted.
-const LONGEST_COMMENT: usize = 60_000;
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub(super) enum Format {
@@ -167,9 +164,9 @@ fn markdown(sections: &[Section<'_>]) -> String {
 /// Under `--format markdown` the comment says what failed, so that a CI job has something to post.
 pub(super) fn post_failure(session: &Session<'_>, format: Format, failure: &Failure) {
     if let (Format::Markdown, Failure::Project(error)) = (format, failure) {
-        let plain = anstream::adapter::strip_str(&diagnostic::error(error, Some(session.project))).to_string();
+        let diagnostic = diagnostic::error(error, Some(session.project));
         // The failure is still to be reported on standard error.
-        let _ = session.print_text(&format!("### cfgraph affected could not run\n\n{}", fenced("text", &plain)));
+        let _ = session.print_text(&comment::failure("cfgraph affected could not run", &diagnostic));
     }
 }
 

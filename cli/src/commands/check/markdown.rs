@@ -5,13 +5,10 @@ use cfgraph_query::check::{Checked, Finding, Severity};
 use cfgraph_starlark::Project;
 
 use super::text::{by_kind, description, summary, totals};
-use crate::render::diff::fenced;
+use crate::render::comment::{self, LONGEST_COMMENT, fenced};
 use crate::render::{Fold, diagnostic, say};
 
 const MOST_FINDINGS: usize = 10;
-
-/// GitHub refuses a comment of more than 65,536 characters. Findings that would pass this length are only counted.
-const LONGEST_COMMENT: usize = 60_000;
 
 pub(super) fn report(checked: &Checked, fold: Fold) -> String {
     let mut text = format!("### cfgraph check: {}\n", totals(checked));
@@ -36,8 +33,7 @@ pub(super) fn report(checked: &Checked, fold: Fold) -> String {
 }
 
 pub(super) fn failure(error: &Error, project: &Project) -> String {
-    let styled = diagnostic::error(error, Some(project));
-    format!("### cfgraph check could not run\n\n{}", fenced("text", &anstream::adapter::strip_str(&styled).to_string()))
+    comment::failure("cfgraph check could not run", &diagnostic::error(error, Some(project)))
 }
 
 fn title(finding: &Finding) -> String {
