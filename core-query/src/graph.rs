@@ -1,5 +1,6 @@
 //! From patterns to configured top-level targets: where every question starts.
 
+use std::cmp::Reverse;
 use std::sync::Arc;
 
 use cfgraph_config::{Cell, Label, Location, Name, Package, Pattern, ProvidersLabel};
@@ -20,6 +21,9 @@ pub trait Workspace: Sync {
 
     /// The targets of `package`, sorted.
     fn targets(&self, package: Package) -> Result<Vec<Label>, Error>;
+
+    /// Does the work that all packages share. It runs beside the reading of the first ones, which may wait for it.
+    fn prepare(&self) {}
 
     /// Roughly how long `package` takes to read, in any unit.
     fn weight(&self, _package: Package) -> u64 {
@@ -214,10 +218,15 @@ impl<'e> Graph<'e> {
 
     /// Finds the targets that `patterns` name, loading packages in parallel.
     pub fn expand(self, patterns: &[impl AsRef<str>], request: &Request) -> Expansion {
+        let patterns = Vec::from_iter(patterns.iter().map(AsRef::as_ref));
+        rayon::join(|| self.find_targets(&patterns, request), || self.workspace.prepare()).0
+    }
+
+    fn find_targets(self, patterns: &[&str], request: &Request) -> Expansion {
         let mut expansion = Expansion::default();
         let mut parts = Vec::new();
         for text in patterns {
-            let found = self.workspace.pattern(text.as_ref(), request).and_then(|(pattern, request)| {
+            let found = self.workspace.pattern(text, request).and_then(|(pattern, request)| {
                 let patterns = match pattern {
                     Pattern::Recursive(top) => {
                         self.workspace.packages(top)?.into_iter().map(Pattern::Package).collect()
@@ -257,19 +266,16 @@ impl<'e> Graph<'e> {
     }
 
     fn list_all(self, patterns: &[Pattern]) -> Vec<(Package, Result<Vec<Label>, Error>)> {
-        let list_each = |patterns: &[Pattern]| {
-            patterns.par_iter().with_max_len(8).map(|&pattern| self.list(pattern)).collect::<Vec<_>>()
-        };
         if !(2..MANY_PACKAGES).contains(&patterns.len()) {
-            return list_each(patterns);
+            return patterns.par_iter().with_max_len(8).map(|&pattern| self.list(pattern)).collect();
         }
-        // One generated package can take as long as all the others, so it starts first and no other thread waits for it.
+        // A generated package can take as long as all the others, so the heaviest start first.
         let weight = |pattern| if let Pattern::Package(package) = pattern { self.workspace.weight(package) } else { 0 };
-        let heaviest = (0..patterns.len()).max_by_key(|&at| weight(patterns[at])).unwrap_or(0);
-        let others = [&patterns[..heaviest], &patterns[heaviest + 1..]].concat();
-        let (first, mut listed) = rayon::join(|| self.list(patterns[heaviest]), || list_each(&others));
-        listed.insert(heaviest, first);
-        listed
+        let mut order = Vec::from_iter(0..patterns.len());
+        order.sort_by_cached_key(|&at| Reverse(weight(patterns[at])));
+        let mut listed: Vec<_> = order.into_iter().par_bridge().map(|at| (at, self.list(patterns[at]))).collect();
+        listed.sort_unstable_by_key(|&(at, _)| at);
+        listed.into_iter().map(|(_, found)| found).collect()
     }
 
     fn list(self, pattern: Pattern) -> (Package, Result<Vec<Label>, Error>) {

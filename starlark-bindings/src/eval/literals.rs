@@ -1,7 +1,7 @@
 //! The lists, dicts and keyword arguments that were taken out of a build file's text, and the function that makes them.
 
-use std::cell::OnceCell;
 use std::ops::Range;
+use std::rc::Rc;
 use std::sync::LazyLock;
 
 use anyhow::{Context as _, anyhow};
@@ -22,8 +22,9 @@ pub(crate) const MAKER: &str = "_cfgraph_literal";
 /// One step of making a value, on a stack of values.
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Step {
-    /// Pushes one of the file's strings.
-    String(u32),
+    /// Pushes this part of the file's text. It is frozen, as the strings of compiled code are, so that equal selects
+    /// get shared.
+    String { start: u32, end: u32 },
     /// Pushes the next argument: an expression that stayed in the text.
     Argument,
     /// Makes a list of so many values.
@@ -40,24 +41,22 @@ pub(crate) enum Step {
 
 #[derive(Debug, Default)]
 pub(crate) struct Literals {
-    /// Each once.
-    pub strings: Vec<Box<str>>,
+    /// The real text of the file.
+    pub source: Rc<String>,
     pub steps: Vec<Step>,
     /// The steps of each literal.
     pub spans: Vec<Range<usize>>,
-    /// The strings as values. They are frozen, as those of compiled code are, so that equal selects get shared.
-    values: OnceCell<Vec<FrozenValue>>,
 }
 
 impl Literals {
     /// `None` for any fault, which is for the real text to report.
     fn make<'v>(&self, index: usize, arguments: &[Value<'v>], eval: &mut Evaluator<'v, '_, '_>) -> Option<Value<'v>> {
-        let frozen = |text: &str| eval.frozen_heap().alloc_str(text).to_frozen_value();
-        let strings = self.values.get_or_init(|| self.strings.iter().map(|text| frozen(text)).collect());
         let (mut stack, mut arguments) = (Vec::<Value<'v>>::with_capacity(32), arguments.iter());
         for &step in &self.steps[self.spans.get(index)?.clone()] {
             let value = match step {
-                Step::String(at) => strings[at as usize].to_value(),
+                Step::String { start, end } => {
+                    eval.frozen_heap().alloc_str(self.source.get(start as usize..end as usize)?).to_value()
+                }
                 Step::Argument => *arguments.next()?,
                 Step::Expect(function) if arguments.next()?.ptr_eq(function.to_value()) => continue,
                 Step::Expect(_) => return None,

@@ -10,7 +10,8 @@ fn skip_string(text: &[u8], start: usize) -> usize {
     let triple = [text[start]; 3];
     let quote = if text[start..].starts_with(&triple) { &triple[..] } else { &triple[..1] };
     let mut at = start + quote.len();
-    while at < text.len() {
+    while let Some(plain) = text.get(at..).and_then(|rest| memchr::memchr3(quote[0], b'\\', b'\n', rest)) {
+        at += plain;
         match text[at] {
             b'\\' => at += 1,
             b'\n' if quote.len() == 1 => return at,

@@ -50,6 +50,7 @@ impl Loader {
         let cell = self.runtime.cells.open(package.cell())?;
         let names = cell.build_files.iter().map(String::as_str).filter(|_| !cell.is_hidden(package.path()));
         let (path, text) = cell.read_first(package, names)?.ok_or_else(|| self.missing_package(cell, package))?;
+        let text = Rc::new(text);
         let shortened = self.may_shorten.then(|| shorten(&text)).flatten();
         prefetch_labels(cell.cell, &text);
         let source = |text| SourceFile { folder: package, path, text, file_type: FileType::Build };
@@ -57,7 +58,8 @@ impl Loader {
         let quickly = shortened.and_then(|Shortened { text, literals }| {
             self.make_targets(cell, source(text), Some(&Rc::new(literals))).ok()
         });
-        let mut targets = quickly.map_or_else(|| self.make_targets(cell, source(text), None), Ok)?;
+        let mut targets =
+            quickly.map_or_else(|| self.make_targets(cell, source(Rc::unwrap_or_clone(text)), None), Ok)?;
         targets.sort_by_cached_key(|target| target.label().name());
         for target in &targets {
             self.targets.slot(target.label()).get_or_init(|| target.clone());

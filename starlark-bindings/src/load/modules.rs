@@ -184,18 +184,12 @@ impl Loader {
         imports.iter().map(module).collect::<Result<_, _>>().map(Loaded)
     }
 
-    pub(super) fn evaluate(
-        &self,
-        key: ModuleKey,
-        prepared: Prepared,
-        imports: &[Import],
-        library: &Globals,
-    ) -> Result<Module, Error> {
+    pub(super) fn evaluate(&self, key: ModuleKey, prepared: Prepared, imports: &[Import]) -> Result<Module, Error> {
         if EVALUATING.with_borrow(|files| files.contains(&key.file)) && self.lazy.is_some() {
             return Err(Error::input(format!("{} loads itself", self.path_of(key.file))).of_kind(InputKind::Load));
         }
         EVALUATING.with_borrow_mut(|files| files.push(key.file));
-        let result = self.evaluate_prepared(key, prepared, imports, library);
+        let result = self.evaluate_prepared(key, prepared, imports);
         EVALUATING.with_borrow_mut(Vec::pop);
         result
     }
@@ -209,13 +203,7 @@ impl Loader {
         EVALUATING.with_borrow(|files| files.iter().any(|file| file.cell() == self.runtime.cells.prelude))
     }
 
-    fn evaluate_prepared(
-        &self,
-        key: ModuleKey,
-        prepared: Prepared,
-        imports: &[Import],
-        library: &Globals,
-    ) -> Result<Module, Error> {
+    fn evaluate_prepared(&self, key: ModuleKey, prepared: Prepared, imports: &[Import]) -> Result<Module, Error> {
         let ModuleKey { file, cell } = key;
         let context = || Context::new(&self.runtime, file.package(), self.path_of(file), Phase::Library);
         let parsed = match prepared {
@@ -233,7 +221,7 @@ impl Loader {
         if in_prelude && let Err(error) = check_prelude_file(&parsed, &self.runtime.cells.strictness) {
             return Err(parsed.discard(error));
         }
-        let globals = if in_prelude { globals::builtins() } else { library };
+        let globals = if in_prelude { globals::builtins() } else { self.library_globals() };
         self.runtime.evaluate_file(parsed, |parsed, call_depth| {
             let mut context = context();
             (context.config_cell, context.call_depth) = (cell, call_depth);
@@ -245,7 +233,8 @@ impl Loader {
 
     /// Loads `imports` for a file of `cell`.
     pub(super) fn load_all(&self, imports: &[Import], cell: Cell) -> Result<Loaded, Error> {
-        self.schedule(imports, cell, &self.environment()?.library);
+        self.environment()?;
+        self.schedule(imports, cell);
         self.collect(imports, cell)
     }
 
@@ -258,13 +247,16 @@ impl Loader {
     /// Loads `imports` for a file of the prelude, which may still be loading itself.
     pub(super) fn load_for_prelude(&self, imports: &[Import]) -> Result<Loaded, Error> {
         let prelude = self.runtime.cells.prelude;
-        let environment = self.modules.environment.get().and_then(|environment| environment.as_ref().ok());
-        self.schedule(
-            imports,
-            prelude,
-            environment.map_or(globals::outside_prelude(), |environment| &environment.library),
-        );
+        self.schedule(imports, prelude);
         self.collect(imports, prelude)
+    }
+
+    /// What a `.bzl` file outside the prelude sees. One that the prelude itself loads cannot see the prelude's names.
+    fn library_globals(&self) -> &Globals {
+        match self.modules.environment.get() {
+            Some(Ok(environment)) => &environment.library,
+            _ => globals::outside_prelude(),
+        }
     }
 
     /// A fault is left for the first file that needs the prelude to report.
@@ -278,20 +270,19 @@ impl Loader {
 
     fn load_prelude(&self) -> Result<Environment, Error> {
         let cells = &self.runtime.cells;
-        let mut names: IndexMap<&str, _> = globals::outside_prelude().iter().collect();
         // To Buck2 a project that names no prelude has none.
         if !cells.declares_prelude() && cells.strictness.is_strict() {
             return Ok(Environment { library: globals::outside_prelude().clone(), build: globals::builtins().clone() });
         }
         let imports = [self.prelude_import()];
-        self.schedule(&imports, cells.prelude, globals::outside_prelude());
+        self.schedule(&imports, cells.prelude);
         let loaded = self.collect(&imports, cells.prelude)?;
         let prelude = &loaded.0[0].1.frozen;
         let public = prelude
             .names()
             .filter(|name| !name.starts_with('_'))
             .filter_map(|name| Some((name.as_str(), prelude.get(&name).ok()?.value().unpack_frozen()?)));
-        names.extend(public);
+        let mut names: IndexMap<&str, _> = globals::outside_prelude().iter().chain(public).collect();
         let build = |names: &IndexMap<&str, _>| {
             let mut builder = GlobalsBuilder::new();
             builder.frozen_heap().add_reference(prelude.frozen_heap());

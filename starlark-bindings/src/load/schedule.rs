@@ -9,15 +9,16 @@ use cfgraph_config::Cell;
 use cfgraph_graph::{Error, InputKind};
 use parking_lot::{Condvar, Mutex};
 use rustc_hash::FxHashMap;
-use starlark::environment::Globals;
 
 use super::Loader;
-use super::imports::Import;
+use super::imports::{FileId, Import};
 use super::modules::{Module, ModuleKey, Prepared};
 use crate::eval::THREAD_STACK;
 
 enum Task {
     Read(ModuleKey),
+    /// Work that a thread which is reading another file would otherwise do itself.
+    Outline(FileId),
     Evaluate(ModuleKey, Prepared, Vec<Import>),
 }
 
@@ -39,7 +40,6 @@ struct State {
 
 struct Batch<'a> {
     loader: &'a Loader,
-    library: &'a Globals,
     threads: usize,
     state: Mutex<State>,
     changed: Condvar,
@@ -47,14 +47,14 @@ struct Batch<'a> {
 
 impl Loader {
     /// Makes sure that each of `imports` has a result for `cell`.
-    pub(super) fn schedule(&self, imports: &[Import], cell: Cell, library: &Globals) {
+    pub(super) fn schedule(&self, imports: &[Import], cell: Cell) {
         if imports.iter().all(|import| self.modules.get(self.key(import, cell)).is_some()) {
             return;
         }
         // A lazy function that is called within a batch loads what it needs there and then.
         let only_batch = (!Self::is_evaluating()).then(|| self.modules.batch.lock());
         let threads = if only_batch.is_some() { rayon::current_num_threads() } else { 1 };
-        let batch = Batch { loader: self, library, threads, state: Mutex::default(), changed: Condvar::new() };
+        let batch = Batch { loader: self, threads, state: Mutex::default(), changed: Condvar::new() };
         for import in imports {
             batch.request(&mut batch.state.lock(), self.key(import, cell));
         }
@@ -104,10 +104,13 @@ impl Batch<'_> {
 
     fn perform(&self, task: Task) -> parking_lot::MutexGuard<'_, State> {
         let (key, result) = match task {
-            Task::Evaluate(key, prepared, imports) => {
-                (key, self.loader.evaluate(key, prepared, &imports, self.library))
+            Task::Evaluate(key, prepared, imports) => (key, self.loader.evaluate(key, prepared, &imports)),
+            Task::Outline(file) => {
+                // A fault is kept for that thread to report.
+                let _ = self.loader.lazy_file(file);
+                return self.state.lock();
             }
-            Task::Read(key) => match self.loader.prepare(key.file) {
+            Task::Read(key) => match self.read(key.file) {
                 Err(error) => (key, Err(error)),
                 Ok((prepared, imports)) => {
                     let mut state = self.state.lock();
@@ -131,6 +134,16 @@ impl Batch<'_> {
         let mut state = self.state.lock();
         self.finish(&mut state, key, result);
         state
+    }
+
+    fn read(&self, file: FileId) -> Result<(Prepared, Vec<Import>), Error> {
+        // One file of the prelude loads a hundred, and nothing else can start before they are outlined.
+        if self.threads > 1 {
+            let outlines = self.loader.outlines_needed_by(file);
+            self.state.lock().queue.extend(outlines.into_iter().rev().map(Task::Outline));
+            self.changed.notify_all();
+        }
+        self.loader.prepare(file)
     }
 
     fn finish(&self, state: &mut State, key: ModuleKey, result: Result<Module, Error>) {

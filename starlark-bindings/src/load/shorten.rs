@@ -7,9 +7,9 @@
 //! after any error the real text is evaluated. A file with a form that this reader is not sure of is left whole.
 
 use std::fmt::Write;
+use std::rc::Rc;
 use std::sync::LazyLock;
 
-use rustc_hash::FxHashMap;
 use starlark::values::FrozenValue;
 
 use crate::eval::literals::{Literals, MAKER, Step};
@@ -35,11 +35,12 @@ pub(super) struct Shortened {
 }
 
 /// `None` if the file has to be left whole, or has nothing to take out.
-pub(super) fn shorten(source: &str) -> Option<Shortened> {
+pub(super) fn shorten(source: &Rc<String>) -> Option<Shortened> {
     if memchr::memchr2(b'\t', b'\r', source.as_bytes()).is_some() {
         return None;
     }
     let mut reader = Reader { source, ..Reader::default() };
+    reader.literals.source = source.clone();
     reader.copy(Within::File)?;
     let Reader { text, literals, .. } = reader;
     (!literals.spans.is_empty()).then_some(Shortened { text, literals })
@@ -86,7 +87,6 @@ struct Reader<'a> {
     /// The steps of the literals that are still open.
     steps: Vec<Step>,
     literals: Literals,
-    string_numbers: FxHashMap<&'a str, u32>,
 }
 
 impl<'a> Reader<'a> {
@@ -175,13 +175,12 @@ impl<'a> Reader<'a> {
         Start { text: self.text.len(), steps: self.steps.len() }
     }
 
-    fn push_string(&mut self, string: &'a str) {
-        let strings = &mut self.literals.strings;
-        let number = self.string_numbers.entry(string).or_insert_with(|| {
-            strings.push(string.into());
-            strings.len() as u32 - 1
-        });
-        self.steps.push(Step::String(*number));
+    /// Reads the name or the plain string that stands here, whose content is `content`.
+    fn string(&mut self, content: &str) {
+        let quotes = usize::from(matches!(self.byte(self.at), Some(b'"' | b'\'')));
+        let start = self.at + quotes;
+        self.steps.push(Step::String { start: start as u32, end: (start + content.len()) as u32 });
+        self.at = start + content.len() + quotes;
     }
 
     /// Turns what was read since `start` into a call, which comes after `prefix`.
@@ -208,14 +207,14 @@ impl<'a> Reader<'a> {
                 Shape::List => {}
                 Shape::Dict => {
                     let key = self.plain_string_at(self.at)?;
-                    self.key(key, key.len() + 2, b':')?;
+                    self.key(key, b':')?;
                 }
                 Shape::Keywords => {
                     // These are errors even in code that never runs.
                     let name =
                         self.keyword_at(self.at).filter(|name| !KEYWORDS.contains(name) && !names.contains(name))?;
                     names.push(name);
-                    self.key(name, name.len(), b'=')?;
+                    self.key(name, b'=')?;
                 }
             }
             self.item()?;
@@ -236,9 +235,8 @@ impl<'a> Reader<'a> {
         (self.depth <= DEEPEST).then_some(())
     }
 
-    fn key(&mut self, key: &'a str, spelled_length: usize, sign: u8) -> Option<()> {
-        self.push_string(key);
-        self.at += spelled_length;
+    fn key(&mut self, key: &str, sign: u8) -> Option<()> {
+        self.string(key);
         self.skip_space().filter(|&byte| byte == sign)?;
         self.at += 1;
         Some(())
@@ -252,8 +250,7 @@ impl<'a> Reader<'a> {
         if let Some(string) =
             self.plain_string_at(self.at).filter(|string| self.is_item_end(self.at + string.len() + 2))
         {
-            self.push_string(string);
-            self.at += string.len() + 2;
+            self.string(string);
             return Some(());
         }
         match self.operand_at(self.at) {
@@ -386,7 +383,7 @@ mod tests {
     use super::*;
 
     fn shortened(source: &str) -> Option<String> {
-        shorten(source).map(|shortened| shortened.text.replace(MAKER, "L"))
+        shorten(&Rc::new(source.into())).map(|shortened| shortened.text.replace(MAKER, "L"))
     }
 
     #[test]

@@ -10,9 +10,11 @@ use crate::disk::paths::join;
 
 impl Workspace for Project {
     fn packages(&self, top: Package) -> Result<Vec<Package>, Error> {
-        let cell = self.cells().open(top.cell())?;
-        // Every package needs the prelude, so it loads while the folders are walked.
-        rayon::join(|| self.loader.preload_prelude(), || listing::packages(cell, top)).1
+        listing::packages(self.cells().open(top.cell())?, top)
+    }
+
+    fn prepare(&self) {
+        self.loader.preload_prelude();
     }
 
     fn targets(&self, package: Package) -> Result<Vec<Label>, Error> {
