@@ -5,7 +5,6 @@ mod args;
 mod commands;
 mod defaults;
 mod outcome;
-mod pages;
 mod patterns;
 mod render;
 mod revision;

@@ -99,10 +99,6 @@ impl Command {
 }
 
 pub(crate) fn run(cli: &Cli) -> Outcome {
-    // A daemon that `verify` starts would inherit the choice for good.
-    if !matches!(cli.command, Command::Verify(_)) {
-        crate::pages::start_small();
-    }
     let global = &cli.global;
     if let Some(text) = global.cell.iter().find(|text| !text.contains('='))
         && !matches!(cli.command, Command::Audit(audit::Command::Config(_)))
