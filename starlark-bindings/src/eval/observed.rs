@@ -25,6 +25,8 @@ pub(crate) struct GlobCall {
 pub(crate) struct Observed {
     pub config_reads: Mutex<Vec<ConfigRead>>,
     pub globs: Mutex<Vec<GlobCall>>,
+    /// The packages that have called `sub_packages()`.
+    pub subpackage_listers: Mutex<Vec<Package>>,
 }
 
 impl Context {
@@ -35,6 +37,12 @@ impl Context {
                 loaded_for: self.depends_on_cell.get().then_some(self.config_cell),
                 key: BuckconfigKey { cell, section: section.into(), key: key.into() },
             });
+        }
+    }
+
+    pub fn observe_subpackage_listing(&self) {
+        if let Some(observed) = self.runtime.observed.get() {
+            observed.subpackage_listers.lock().push(self.folder);
         }
     }
 

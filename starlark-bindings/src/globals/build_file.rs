@@ -104,6 +104,7 @@ pub(super) fn functions(builder: &mut GlobalsBuilder) {
 pub(super) fn internal_functions(builder: &mut GlobalsBuilder) {
     fn sub_packages(eval: &mut Evaluator) -> anyhow::Result<Vec<String>> {
         let context = Context::of(eval)?;
+        context.observe_subpackage_listing();
         context.build_file("sub_packages")?.listing.below(context.cell()?, "", Item::Subpackage).map_err(plain)
     }
 }

@@ -64,6 +64,21 @@ fn a_change_is_seen_through_links() {
 }
 
 #[test]
+fn a_listed_package_changes_the_one_that_lists_its_subpackages() {
+    let sandbox = committed(
+        "put a/BUCK \"lib(name = 'index', flags = __internal__.sub_packages())\"; put a/new/BUCK ''; put a/notes 1
+        put b/BUCK \"lib(name = 'plain')\"; put b/new/BUCK ''",
+    );
+    let affected_by = |path| shell(&sandbox, &format!("echo {path} | cfgraph affected //... --changed -"));
+    for path in ["a/new/BUCK", "a/gone/BUCK", "a/gone"] {
+        assert_eq!(affected_by(path), "root//a:index\n", "{path}");
+    }
+    for path in ["a/notes", "b/new/BUCK"] {
+        assert_eq!(affected_by(path), "", "{path}");
+    }
+}
+
+#[test]
 fn files_that_loading_reads_count_whatever_their_names() {
     let sandbox = committed(
         "put .buckconfig '<file:settings.txt>'; put settings.txt '[a]'; put data.json '[\"1\"]'

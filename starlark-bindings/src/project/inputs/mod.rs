@@ -46,7 +46,7 @@ pub struct ProjectInputs<'p> {
     links: Arc<Links>,
     /// The project again with all of its prelude loaded, to learn what its files read of the buckconfig.
     for_reads: OnceLock<Result<Project, Error>>,
-    /// The project again, to learn the globs of some packages.
+    /// The project again, to learn what some packages list.
     for_globs: OnceLock<Result<Project, Error>>,
 }
 

@@ -131,15 +131,19 @@ pub(super) fn changed_listing(inputs: &ProjectInputs<'_>, package: Package, file
         if project.enclosing_packages(subject).first() != Some(&package) {
             return false;
         }
-        let entry = match cells.files.kind(&cells.root.join(subject)) {
-            Ok(_) if sources.contains(within) => return false,
+        let kind = cells.files.kind(&cells.root.join(subject));
+        // What is gone may have been a folder with packages, as a submodule is.
+        let may_be_subpackage = is_build_file || !matches!(kind, Ok(FileKind::File));
+        let entry = match kind {
+            Ok(_) if !is_build_file && sources.contains(within) => return false,
             Ok(FileKind::Folder) => Entry::Folder(within),
             _ if is_build_file => Entry::Folder(within),
             _ => Entry::File(within),
         };
         match copy_in(&inputs.for_globs, project, cells.options.clone()) {
             Ok(copy) if copy.project.loader.package(package).is_ok() => {
-                copy.observed.globs.lock().iter().any(|call| call.package == package && may_match(call, &entry))
+                may_be_subpackage && copy.observed.subpackage_listers.lock().contains(&package)
+                    || copy.observed.globs.lock().iter().any(|call| call.package == package && may_match(call, &entry))
             }
             _ => true,
         }
