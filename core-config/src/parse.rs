@@ -220,6 +220,10 @@ fn with_subtargets(package: Package, text: &str) -> Parsed<ProvidersLabel> {
         let Some((subtarget, after)) = inside.filter(|(name, _)| !name.is_empty() && !name.contains('[')) else {
             return Err("subtargets are written `name[first][second]`, and end the label".into());
         };
+        // That is how flavors are kept.
+        if subtarget.starts_with('#') {
+            return Err("a subtarget's name may not start with `#`".into());
+        }
         subtargets.push(Name::new(subtarget));
         rest = after;
     }
@@ -302,7 +306,7 @@ mod tests {
         }
         for text in [
             "a", "a:b", "//a", "//a:", "//a:b:c", "//../a:b", "//a//b:c", ":a[b", ":a[b]c", ":a b", "//a\\b:c",
-            "@@c//:a", "c\n//:a",
+            "@@c//:a", "c\n//:a", ":a[#b]",
         ] {
             assert!(scope().label(text).is_err(), "{text}");
         }

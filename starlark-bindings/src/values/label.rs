@@ -5,10 +5,11 @@ use std::fmt;
 use std::hash::Hash;
 
 use allocative::Allocative;
-use anyhow::anyhow;
+use anyhow::{anyhow, bail};
 use cfgraph_config::{Configuration, ConfiguredLabel, Label, Name, ProvidersLabel};
 use starlark::collections::StarlarkHasher;
 use starlark::environment::{Methods, MethodsBuilder};
+use starlark::eval::Evaluator;
 use starlark::values::list::AllocList;
 use starlark::values::{Heap, ProvidesStaticType, StarlarkValue, Value, ValueError, starlark_value};
 use starlark::{methods_static, starlark_module};
@@ -17,6 +18,10 @@ use super::path::{CellPath, ConfigurationValue, PackagePath};
 use super::type_tag::tagged_simple_value;
 use super::types::Shown;
 use super::{each, expected, string};
+use crate::eval::Context;
+use crate::strict::Form;
+
+const ODD_SUBTARGET: Form = Form::Tolerated("a label whose subtarget is empty, or that has an unusual character");
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, ProvidesStaticType, Allocative)]
 pub(crate) struct LabelValue {
@@ -141,11 +146,22 @@ fn methods(builder: &mut MethodsBuilder) {
         Ok(ConfigurationValue(configuration))
     }
 
-    fn with_sub_target<'v>(this: &LabelValue, subtarget_name: Option<Value<'v>>) -> anyhow::Result<LabelValue> {
+    fn with_sub_target<'v>(
+        this: &LabelValue,
+        subtarget_name: Option<Value<'v>>,
+        eval: &mut Evaluator<'v, '_, '_>,
+    ) -> anyhow::Result<LabelValue> {
         let names = match subtarget_name.and_then(Value::unpack_str) {
             Some(name) => vec![Name::new(name)],
             None => each(subtarget_name, |name| string(name).map(Name::new))?,
         };
-        Ok(this.with_label(ProvidersLabel::new(this.label.target(), &names)))
+        if let Some(name) = names.iter().find(|name| name.starts_with('#')) {
+            bail!("a subtarget's name may not start with `#`, as `{name}` does");
+        }
+        let label = ProvidersLabel::new(this.label.target(), &names);
+        if label.irregularity().is_some() || names.iter().any(|name| name.is_empty()) {
+            Context::of(eval)?.admit(ODD_SUBTARGET, eval)?;
+        }
+        Ok(this.with_label(label))
     }
 }
