@@ -37,11 +37,6 @@ impl<K: Hash + Eq + Copy, V> OnceMap<K, V> {
         self.0.get_or_add(key, OnceLock::new).get_or_init(compute).as_ref().map_err(Clone::clone)
     }
 
-    /// Whether anything has asked for `key`.
-    fn has(&self, key: K) -> bool {
-        self.0.get(&key).is_some()
-    }
-
     /// Those that were computed without error, in no particular order.
     pub fn values(&self) -> impl Iterator<Item = &V> {
         self.0.iter().filter_map(|(_, slot)| slot.get()?.as_ref().ok())

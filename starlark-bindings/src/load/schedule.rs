@@ -11,14 +11,12 @@ use parking_lot::{Condvar, Mutex};
 use rustc_hash::FxHashMap;
 
 use super::Loader;
-use super::imports::{FileId, Import};
+use super::imports::Import;
 use super::modules::{Module, ModuleKey, Prepared};
 use crate::eval::THREAD_STACK;
 
 enum Task {
     Read(ModuleKey),
-    /// Work that a thread which is reading another file would otherwise do itself.
-    Outline(FileId),
     Evaluate(ModuleKey, Prepared, Vec<Import>),
 }
 
@@ -105,12 +103,7 @@ impl Batch<'_> {
     fn perform(&self, task: Task) -> parking_lot::MutexGuard<'_, State> {
         let (key, result) = match task {
             Task::Evaluate(key, prepared, imports) => (key, self.loader.evaluate(key, prepared, &imports)),
-            Task::Outline(file) => {
-                // A fault is kept for that thread to report.
-                let _ = self.loader.lazy_file(file);
-                return self.state.lock();
-            }
-            Task::Read(key) => match self.read(key.file) {
+            Task::Read(key) => match self.loader.prepare(key.file) {
                 Err(error) => (key, Err(error)),
                 Ok((prepared, imports)) => {
                     let mut state = self.state.lock();
@@ -134,16 +127,6 @@ impl Batch<'_> {
         let mut state = self.state.lock();
         self.finish(&mut state, key, result);
         state
-    }
-
-    fn read(&self, file: FileId) -> Result<(Prepared, Vec<Import>), Error> {
-        // One file of the prelude loads a hundred, and nothing else can start before they are outlined.
-        if self.threads > 1 {
-            let outlines = self.loader.outlines_needed_by(file);
-            self.state.lock().queue.extend(outlines.into_iter().rev().map(Task::Outline));
-            self.changed.notify_all();
-        }
-        self.loader.prepare(file)
     }
 
     fn finish(&self, state: &mut State, key: ModuleKey, result: Result<Module, Error>) {

@@ -131,15 +131,12 @@ impl LazyFile {
 }
 
 impl Loader {
-    /// `None` unless `file` is of the kind that can be loaded lazily.
-    fn lazy_prelude_for(&self, file: FileId) -> Option<&LazyPrelude> {
-        let is_library = file.name().rsplit_once('.').is_some_and(|(_, extension)| extension == "bzl");
-        self.lazy.as_ref().filter(|_| is_library && file.cell() == self.runtime.cells.prelude)
-    }
-
     /// The outline of `file`, if it is loaded lazily.
     pub(super) fn lazy_file(&self, file: FileId) -> Result<Option<&Arc<LazyFile>>, Error> {
-        let Some(lazy) = self.lazy_prelude_for(file) else { return Ok(None) };
+        let is_library = file.name().rsplit_once('.').is_some_and(|(_, extension)| extension == "bzl");
+        let Some(lazy) = self.lazy.as_ref().filter(|_| is_library && file.cell() == self.runtime.cells.prelude) else {
+            return Ok(None);
+        };
         let outline = || {
             let text = self.runtime.cells.open(file.cell())?.read(&file.package().join(file.name()))?;
             let Some(outline) = text.and_then(Outline::of) else { return Ok(None) };
@@ -154,22 +151,14 @@ impl Loader {
         (0..file.imports.len()).map(|position| Ok(file.import(self, position)?.file)).collect()
     }
 
-    /// The files that [`prepare_lazily`](Self::prepare_lazily) will outline for `file`, in its order.
-    pub(super) fn outlines_needed_by(&self, file: FileId) -> Vec<FileId> {
-        let Ok(Some(file)) = self.lazy_file(file) else { return Vec::new() };
-        let needed = file.outline.loads.iter().enumerate().filter(|(_, load)| load.is_needed_at_once());
-        let files = needed.map_while(|(position, _)| Some(file.import(self, position).ok()?.file));
-        files.filter(|&other| self.lazy_prelude_for(other).is_some_and(|lazy| !lazy.files.has(other))).collect()
-    }
-
     /// Parses what of `file` runs at once, and gives the files that have to be evaluated for that.
     pub(super) fn prepare_lazily(&self, file: &Arc<LazyFile>) -> Result<(Prepared, Vec<Import>), Error> {
         let (mut imports, mut unevaluated) = (Vec::new(), FxHashMap::default());
         for (position, load) in file.outline.loads.iter().enumerate() {
-            if !load.is_needed_at_once() {
+            let mut needed = load.symbols.iter().filter(|symbol| symbol.is_needed_at_once).peekable();
+            if needed.peek().is_none() {
                 continue;
             }
-            let mut needed = load.symbols.iter().filter(|symbol| symbol.is_needed_at_once);
             let import = file.import(self, position)?;
             match self.lazy_file(import.file)? {
                 Some(other)
