@@ -1,6 +1,6 @@
 //! One evaluation: a file, or a call of a frozen function, within the limits.
 
-use std::cell::{Cell, RefCell, RefMut};
+use std::cell::{Cell, OnceCell, RefCell, RefMut};
 use std::sync::{Arc, OnceLock};
 
 use anyhow::{anyhow, bail};
@@ -17,8 +17,8 @@ use super::errors::{location, plain};
 use super::file_state::{BuildFile, ExpectedGlobal, GlobalName, PackageFile};
 use super::labels::{LabelReader, Written};
 use super::limits::Size;
-use super::literals;
 use super::parse::Parsed;
+use super::shorten::{RUNNER, TakenOut, runner};
 use crate::disk::open_cell::OpenCell;
 use crate::strict::Form;
 
@@ -38,6 +38,16 @@ pub(crate) enum Phase {
     Call,
 }
 
+/// How much a file's result would differ if another cell loaded it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Variation {
+    None,
+    /// It would run in the same way, but its rules and transitive sets would be others.
+    InIdentity,
+    /// It has read the cell's name or buckconfig.
+    InValues,
+}
+
 /// What native functions know about the evaluation that calls them.
 #[derive(ProvidesStaticType)]
 pub(crate) struct Context {
@@ -49,8 +59,7 @@ pub(crate) struct Context {
     pub phase: Phase,
     /// The cell whose buckconfig `read_config` reads.
     pub config_cell: cfgraph_config::Cell,
-    /// Whether the result would differ for another such cell.
-    pub depends_on_cell: Cell<bool>,
+    variation: Cell<Variation>,
     pub call_depth: usize,
     /// How many record and enum types it has defined.
     pub types_defined: Cell<usize>,
@@ -58,6 +67,10 @@ pub(crate) struct Context {
     pub peak_memory_limit: Cell<Option<u64>>,
     /// How many more parts its attribute values may have. A small Starlark value can hold one part many times over.
     pub parts_left: Cell<usize>,
+    /// Set if the file's text was shortened.
+    pub(super) taken_out: OnceCell<Arc<TakenOut>>,
+    /// While a statement that was taken out runs, the line of its latest call.
+    pub(super) line_of_step: Cell<Option<usize>>,
     expected_globals: RefCell<Vec<ExpectedGlobal>>,
     kept: RefCell<Vec<FunctionId>>,
     printed: Cell<usize>,
@@ -78,12 +91,14 @@ impl Context {
             path,
             phase,
             config_cell: folder.cell(),
-            depends_on_cell: Cell::new(false),
+            variation: Cell::new(Variation::None),
             call_depth: runtime.call_depth(),
             types_defined: Cell::new(0),
             expected_globals: RefCell::default(),
             peak_memory_limit: Cell::new(None),
             parts_left: Cell::new(runtime.limits().heap_bytes / 64),
+            taken_out: OnceCell::new(),
+            line_of_step: Cell::new(None),
             kept: RefCell::default(),
             printed: Cell::new(0),
         }
@@ -96,6 +111,14 @@ impl Context {
 
     pub fn of<'a>(eval: &Evaluator<'_, 'a, '_>) -> anyhow::Result<&'a Self> {
         eval.extra.and_then(|extra| extra.downcast_ref()).ok_or_else(|| anyhow!("this function cannot be called here"))
+    }
+
+    pub fn variation(&self) -> Variation {
+        self.variation.get()
+    }
+
+    pub fn note_variation(&self, variation: Variation) {
+        self.variation.set(self.variation.get().max(variation));
     }
 
     pub fn cell(&self) -> anyhow::Result<&OpenCell> {
@@ -131,14 +154,21 @@ impl Context {
     pub fn admit(&self, form: Form, eval: &Evaluator<'_, '_, '_>) -> anyhow::Result<()> {
         let place = eval.call_stack_top_location().map(|span| location(&span));
         // The built-in prelude stands in for Buck2's own, and is nothing that the user could mend.
-        if place.is_some_and(|place| self.is_builtin_prelude(place.file)) && self.is_builtin_prelude(self.path) {
+        if place.is_none_or(|place| self.is_builtin_prelude(place.file)) && self.is_builtin_prelude(self.path) {
             return Ok(());
         }
         let place = match self.phase {
             Phase::Build(_) | Phase::Package(_) => Some(self.calling_line(eval)),
             Phase::Library | Phase::Call => place,
         };
-        self.runtime.cells.strictness.admit(form, place).map_err(|error| anyhow!("{}", error.cause()))
+        self.admit_at(form, place).map_err(|error| anyhow!("{}", error.cause()))
+    }
+
+    fn admit_at(&self, form: Form, place: Option<Location>) -> Result<(), Error> {
+        if place.is_none() && self.is_shortened() && matches!(form, Form::Tolerated(_)) {
+            return Err(Error::input("only the real text has the columns of this call"));
+        }
+        self.runtime.cells.strictness.admit(form, place)
     }
 
     /// As [`admit`](Self::admit), for all that `labels` has noted since the last time.
@@ -159,6 +189,9 @@ impl Context {
 
     /// The line of the file being evaluated from which the current call descends.
     pub fn calling_line(&self, eval: &Evaluator<'_, '_, '_>) -> Location {
+        if let Some(line) = self.line_of_step.get() {
+            return Location::new(self.path, line);
+        }
         let is_own = |span: &starlark::codemap::FileSpan| span.filename() == &*self.path;
         let outermost = eval.call_stack_nth_location(eval.call_stack_count().saturating_sub(2)).filter(is_own);
         // Only the full stack has the frames of calls that were inlined.
@@ -230,6 +263,10 @@ impl Context {
         loaded: &dyn FileLoader,
     ) -> Result<Value<'v>, Error> {
         let size = Size { stack: parsed.stack, bytes: parsed.bytes };
+        if let Some((taken_out, runner)) = parsed.taken_out.zip(runner()) {
+            self.taken_out.get_or_init(|| taken_out);
+            module.set(RUNNER, runner.to_value());
+        }
         self.within_limits(module, Some(loaded), size, |eval| eval.eval_module(parsed.ast, globals))
     }
 
@@ -253,9 +290,6 @@ impl Context {
             if let Some(included) = included {
                 module.import_public_symbols(included);
             }
-            if let Some(maker) = literals::maker().filter(|_| self.is_shortened()) {
-                module.set(literals::MAKER, maker.to_value());
-            }
             self.run_file(&module, parsed, globals, loaded)?;
             self.check_peak_memory(module.heap().peak_allocated_bytes() as u64)?;
             let keeps_values = !self.kept.borrow().is_empty();
@@ -263,9 +297,15 @@ impl Context {
         })
     }
 
-    /// Whether it is a build file whose plain data has been taken out of the text.
+    /// Whether it is a file whose plain statements have been taken out of the text.
     pub fn is_shortened(&self) -> bool {
-        matches!(&self.phase, Phase::Build(file) if file.literals.is_some())
+        self.taken_out.get().is_some()
+    }
+
+    /// Fails within a statement that was taken out, so that the real text is evaluated.
+    pub fn require_compiled_statement(&self) -> anyhow::Result<()> {
+        anyhow::ensure!(self.line_of_step.get().is_none(), "the real text has to be evaluated");
+        Ok(())
     }
 
     fn check_peak_memory(&self, peak: u64) -> Result<(), Error> {
@@ -294,7 +334,7 @@ impl Context {
         // Only the values that the frozen module holds are still alive.
         for expected in self.expected_globals.take() {
             if expected.name.upgrade().is_some_and(|name| name.lock().is_none()) {
-                self.runtime.cells.strictness.admit(expected.form, expected.location)?;
+                self.admit_at(expected.form, expected.location)?;
             }
         }
         Ok(frozen)

@@ -2,7 +2,6 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
-use std::rc::Rc;
 use std::sync::{Arc, Weak};
 
 use cfgraph_config::{Label, Location, Name, ProvidersLabel};
@@ -12,7 +11,6 @@ use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 use starlark::environment::FrozenModule;
 
-use super::literals::Literals;
 use crate::disk::listing::Listing;
 use crate::strict::Form;
 
@@ -96,8 +94,6 @@ pub(crate) struct BuildFile {
     pub selects: RefCell<FxHashMap<Fingerprint, Select<Selectable<Attr>>>>,
     pub implicit_symbols: Option<ImplicitSymbols>,
     pub oncall_was_read: Cell<bool>,
-    /// Set if its text was shortened.
-    pub literals: Option<Rc<Literals>>,
 }
 
 /// What `implicit_package_symbol` gives: any name of one module, some of them under other names too.

@@ -9,17 +9,16 @@ pub mod frames;
 pub mod json;
 pub mod labels;
 mod limits;
-#[allow(clippy::unnecessary_wraps, reason = "`starlark_module` fixes the signatures")]
-pub mod literals;
 mod nesting;
 pub mod observed;
 pub mod parse;
 pub mod running;
 pub mod runtime;
 pub mod scan;
+mod shorten;
 pub mod typecheck;
 
-pub(crate) use self::context::{Context, Phase};
+pub(crate) use self::context::{Context, Phase, Variation};
 pub(crate) use self::runtime::Runtime;
 
 /// The stack of a thread that evaluates. Starlark recurses on the values that it prints or compares, and only the

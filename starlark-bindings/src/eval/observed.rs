@@ -34,7 +34,7 @@ impl Context {
         if let (Some(observed), Phase::Library) = (self.runtime.observed.get(), &self.phase) {
             observed.config_reads.lock().push(ConfigRead {
                 file: self.path,
-                loaded_for: self.depends_on_cell.get().then_some(self.config_cell),
+                loaded_for: (self.variation() != super::Variation::None).then_some(self.config_cell),
                 key: BuckconfigKey { cell, section: section.into(), key: key.into() },
             });
         }

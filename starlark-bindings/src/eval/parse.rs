@@ -1,5 +1,7 @@
 //! Parsing Starlark: Buck2's dialects, and the documents' older spellings.
 
+use std::sync::Arc;
+
 use cfgraph_config::{Location, Name};
 use cfgraph_graph::{Error, InputKind};
 use starlark::codemap::CodeMap;
@@ -10,6 +12,7 @@ use starlark_syntax::syntax::module::AstModuleFields;
 use super::errors::{convert, explain, location};
 use super::nesting::depth_bound;
 use super::running::Running;
+use super::shorten::{TakenOut, shorten};
 use crate::disk::cells::Cells;
 use crate::strict::{Departure, Form};
 
@@ -73,30 +76,49 @@ pub(crate) struct Parsed {
     pub ast: AstModule,
     pub stack: usize,
     pub bytes: usize,
+    /// What the tree lacks, if the text was shortened.
+    pub(super) taken_out: Option<Arc<TakenOut>>,
     file_type: FileType,
 }
 
 /// What a file was parsed from. Evaluation uses the syntax tree up, and this is cheaper to keep than a copy.
 pub(super) struct Origin {
     file: CodeMap,
+    taken_out: Option<Arc<TakenOut>>,
     file_type: FileType,
 }
 
 impl Origin {
+    /// Parses the real text.
     pub fn parse_again(&self, cells: &Cells) -> Result<Parsed, Error> {
-        parse(self.file.filename().into(), self.file.source().to_owned(), self.file_type, cells)
+        let text = self.taken_out.as_ref().map_or(self.file.source(), |taken_out| &taken_out.source);
+        parse(self.file.filename().into(), text.to_owned(), self.file_type, cells)
     }
 }
 
 impl Parsed {
     pub(super) fn origin(&self) -> Origin {
-        Origin { file: self.ast.codemap().clone(), file_type: self.file_type }
+        Origin { file: self.ast.codemap().clone(), taken_out: self.taken_out.clone(), file_type: self.file_type }
     }
 
     /// Drops the syntax tree, which recurses, with the stack that needs; and passes `error` on.
     pub fn discard(self, error: Error) -> Error {
         stacker::maybe_grow(self.stack, self.stack, || drop(self));
         error
+    }
+}
+
+/// As [`parse`], but plain statements are taken out of the text. The result is for [`Runtime::evaluate_file`].
+///
+/// [`Runtime::evaluate_file`]: super::Runtime::evaluate_file
+pub(crate) fn parse_shortened(path: Name, text: String, file_type: FileType, cells: &Cells) -> Result<Parsed, Error> {
+    let (text, taken_out) = shorten(text);
+    match (parse(path, text, file_type, cells), taken_out) {
+        (result, None) => result,
+        (Err(_), Some(taken_out)) => parse(path, taken_out.source, file_type, cells),
+        (Ok(parsed), Some(taken_out)) => {
+            Ok(Parsed { bytes: taken_out.source.len(), taken_out: Some(Arc::new(taken_out)), ..parsed })
+        }
     }
 }
 
@@ -113,7 +135,8 @@ pub(crate) fn parse(path: Name, text: String, file_type: FileType, cells: &Cells
     }
     let parse = || parse_leniently(&path, text, &ours, &file_type.liberties(), &mut departures);
     let ast = Running::during(path, std::time::Duration::MAX, || stacker::maybe_grow(stack, stack, parse));
-    let parsed = Parsed { ast: ast.map_err(|error| explain(convert(&error), path))?, stack, bytes, file_type };
+    let parsed =
+        Parsed { ast: ast.map_err(|error| explain(convert(&error), path))?, stack, bytes, taken_out: None, file_type };
     match cells.strictness.admit_all(departures) {
         Ok(()) => Ok(parsed),
         Err(error) => Err(parsed.discard(error)),

@@ -87,13 +87,20 @@ impl Runtime {
     }
 
     /// Has `evaluate` run the file with Buck2's limit on nested calls and, if that is too low, again with ours.
+    /// If a shortened text fails, the real one is run.
     pub fn evaluate_file<T>(
         &self,
-        parsed: Parsed,
+        mut parsed: Parsed,
         evaluate: impl Fn(Parsed, usize) -> Result<T, Error>,
     ) -> Result<T, Error> {
         let (buck2, ours) = (self.cells.settings.call_depth, self.call_depth());
         let origin = parsed.origin();
+        if parsed.taken_out.is_some() {
+            match frames::counting_extra(|| evaluate(parsed, buck2.min(ours))) {
+                (Ok(result), _) => return Ok(result),
+                (Err(_), _) => parsed = origin.parse_again(&self.cells)?,
+            }
+        }
         let (mut result, mut extra) = frames::counting_extra(|| evaluate(parsed, buck2.min(ours)));
         let mut allowed_extra = 0;
         // Frames that only pass a call on do not count towards a limit.

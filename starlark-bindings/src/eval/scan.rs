@@ -28,6 +28,10 @@ pub(crate) fn comment_end(text: &[u8], start: usize) -> usize {
     memchr::memchr(b'\n', &text[start..]).map_or(text.len(), |length| start + length)
 }
 
+pub(crate) fn count_lines(text: &str) -> usize {
+    memchr::memchr_iter(b'\n', text.as_bytes()).count()
+}
+
 pub(crate) fn is_word_byte(byte: u8) -> bool {
     byte.is_ascii_alphanumeric() || byte == b'_'
 }
@@ -48,7 +52,7 @@ const IS_SPECIAL: [bool; 256] = {
 };
 
 /// The end of the logical line that goes on at `at`.
-fn line_end(text: &[u8], mut at: usize) -> Option<usize> {
+pub(crate) fn line_end(text: &[u8], mut at: usize) -> Option<usize> {
     let mut depth = 0_usize;
     while let Some(skipped) = text.get(at..)?.iter().position(|&byte| IS_SPECIAL[usize::from(byte)]) {
         at += skipped;

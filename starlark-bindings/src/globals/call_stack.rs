@@ -55,6 +55,7 @@ pub(super) fn functions(builder: &mut GlobalsBuilder) {
     }
 
     fn call_stack_frame(#[starlark(require = pos)] n: u32, eval: &mut Evaluator) -> anyhow::Result<NoneOr<StackFrame>> {
+        Context::of(eval)?.require_compiled_statement()?;
         let frame = frames::visible(eval).into_iter().nth_back(n as usize);
         let frame = frame.map(|frame| StackFrame {
             function: frame.name,

@@ -74,7 +74,7 @@ fn loading_context<'a>(eval: &Evaluator<'_, 'a, '_>) -> anyhow::Result<&'a Conte
 /// The cell on whose behalf this file is evaluated.
 pub(super) fn loading_cell(eval: &Evaluator<'_, '_, '_>) -> anyhow::Result<Cell> {
     let context = loading_context(eval)?;
-    context.depends_on_cell.set(true);
+    context.note_variation(crate::eval::Variation::InValues);
     Ok(context.config_cell)
 }
 
@@ -143,6 +143,8 @@ pub(super) fn functions(builder: &mut GlobalsBuilder) {
     }
 
     fn load_symbols<'v>(symbols: DictRef<'v>, eval: &mut Evaluator<'v, '_, '_>) -> starlark::Result<NoneType> {
+        // Statements that were taken out have read their globals already.
+        Context::of(eval)?.require_compiled_statement()?;
         for (name, value) in symbols.iter() {
             eval.set_module_variable_at_some_point(string(name)?, value)?;
         }

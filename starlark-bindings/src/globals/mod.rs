@@ -12,7 +12,6 @@ mod xml;
 use std::sync::LazyLock;
 
 use starlark::environment::{Globals, GlobalsBuilder, LibraryExtension};
-use starlark::values::FrozenValue;
 
 use crate::values::named_type::TypeMaker;
 use crate::values::{builtin_providers, command, plugin, provider, regex, select, transition, transitive_set};
@@ -86,11 +85,6 @@ pub(crate) fn builtins() -> &'static Globals {
         builder.build()
     });
     &BUILTINS
-}
-
-/// One of the [`builtins`].
-pub(crate) fn builtin(wanted: &str) -> Option<FrozenValue> {
-    builtins().iter().find_map(|(name, value)| (name == wanted).then_some(value))
 }
 
 /// The [`builtins`] of files that may be evaluated for several cells.

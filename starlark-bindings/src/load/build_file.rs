@@ -2,7 +2,6 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
-use std::rc::Rc;
 use std::sync::Arc;
 
 use allocative::Allocative;
@@ -13,11 +12,9 @@ use cfgraph_graph::{Cause, Error, PackageInfo, Target};
 use super::Loader;
 use super::imports::Import;
 use super::modules::SourceFile;
-use super::shorten::{Shortened, shorten};
 use crate::disk::listing::Listing;
 use crate::disk::open_cell::OpenCell;
 use crate::eval::file_state::{BuildFile, ImplicitSymbols};
-use crate::eval::literals::Literals;
 use crate::eval::parse::FileType;
 use crate::eval::{Context, Phase};
 
@@ -50,16 +47,10 @@ impl Loader {
         let cell = self.runtime.cells.open(package.cell())?;
         let names = cell.build_files.iter().map(String::as_str).filter(|_| !cell.is_hidden(package.path()));
         let (path, text) = cell.read_first(package, names)?.ok_or_else(|| self.missing_package(cell, package))?;
-        let text = Rc::new(text);
-        let shortened = self.may_shorten.then(|| shorten(&text)).flatten();
         prefetch_labels(cell.cell, &text);
-        let source = |text| SourceFile { folder: package, path, text, file_type: FileType::Build };
         self.runtime.count_file(text.len());
-        let quickly = shortened.and_then(|Shortened { text, literals }| {
-            self.make_targets(cell, source(text), Some(&Rc::new(literals))).ok()
-        });
         let mut targets =
-            quickly.map_or_else(|| self.make_targets(cell, source(Rc::unwrap_or_clone(text)), None), Ok)?;
+            self.make_targets(cell, SourceFile { folder: package, path, text, file_type: FileType::Build })?;
         targets.sort_by_cached_key(|target| target.label().name());
         for target in &targets {
             self.targets.slot(target.label()).get_or_init(|| target.clone());
@@ -67,12 +58,7 @@ impl Loader {
         Ok(LoadedPackage { package, targets })
     }
 
-    fn make_targets(
-        &self,
-        cell: &OpenCell,
-        source: SourceFile,
-        literals: Option<&Rc<Literals>>,
-    ) -> Result<Vec<Arc<Target>>, Error> {
+    fn make_targets(&self, cell: &OpenCell, source: SourceFile) -> Result<Vec<Arc<Target>>, Error> {
         let (package, path) = (source.folder, source.path);
         let (package_import, root_import) = (self.package_import(cell, package)?, self.root_import(cell)?);
         let implicit = package_import.iter().map(|entry| &entry.import).chain(&root_import).cloned().collect();
@@ -103,7 +89,6 @@ impl Loader {
                     })
                 }),
                 oncall_was_read: Cell::new(false),
-                literals: literals.cloned(),
             };
             let mut context = Context::new(&self.runtime, package, path, Phase::Build(file));
             context.call_depth = call_depth;

@@ -4,6 +4,7 @@ use cfgraph_config::{Label, Location, Name, Package};
 use cfgraph_graph::{Error, InputKind};
 
 use super::Loader;
+use super::modules::ModuleKey;
 use crate::disk::open_cell::OpenCell;
 use crate::disk::paths::{climb, is_plain, join, normalize};
 use crate::strict::{Departure, Form};
@@ -38,14 +39,14 @@ impl Loader {
         let (cell, within) = self.runtime.cells.locate(path);
         let (folder, name) = within.rsplit_once('/').unwrap_or(("", within));
         let file = Label::new(Package::new(cell, folder), name);
-        if let Some(lazy) = self.lazy_file(file)? {
+        if let Some(lazy) = self.lazy_file(ModuleKey { file, cell: self.runtime.cells.prelude })? {
             return self.all_imports(lazy).map(Some);
         }
         let is_loadable = matches!(name.rsplit_once('.'), Some((_, "bzl" | "bxl" | "json" | "toml")));
         if known().is_none() && is_loadable && self.lazy.is_some() {
             // Only a function of the prelude that has not been called may load it.
             let import = Import { text: String::new(), file, location: None };
-            return Ok(self.load_for_prelude(&[import]).ok().and_then(|_| known()));
+            return Ok(self.load_imports(&[import], self.runtime.cells.prelude).ok().and_then(|_| known()));
         }
         Ok(known())
     }
@@ -53,8 +54,9 @@ impl Loader {
     /// The Starlark files that have been read, by path from the project root, sorted.
     pub fn loaded_files(&self) -> Vec<Name> {
         let mut files: Vec<Name> = self.modules.imports.iter().map(|entry| *entry.key()).collect();
-        files.extend(self.lazy.iter().flat_map(super::LazyPrelude::paths));
+        files.extend(self.lazy.iter().flat_map(super::LazyFiles::paths));
         files.sort_unstable();
+        files.dedup();
         files
     }
 

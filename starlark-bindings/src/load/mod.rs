@@ -7,18 +7,17 @@ mod lazy;
 pub mod modules;
 mod package_file;
 mod schedule;
-mod shorten;
 mod source;
 
 use std::hash::Hash;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, OnceLock, Weak};
 
 use cfgraph_config::shared::{LabelMap, Table};
 use cfgraph_config::{Package, Pattern, ProvidersLabel};
 use cfgraph_graph::{Error, Target};
 
 use self::build_file::LoadedPackage;
-use self::lazy::LazyPrelude;
+use self::lazy::LazyFiles;
 use self::modules::Modules;
 use crate::callbacks::modifiers::ProjectConstructor;
 use crate::eval::Runtime;
@@ -54,11 +53,13 @@ type Detector = Vec<(Pattern, ProvidersLabel)>;
 pub(crate) struct Loader {
     pub runtime: Arc<Runtime>,
     pub modules: Modules,
+    /// For work that is left to other threads. The eager twin has none.
+    this: Weak<Self>,
     /// `None` if all of the prelude is loaded.
-    lazy: Option<LazyPrelude>,
+    lazy: Option<LazyFiles>,
     /// Loads all of the prelude, to word a fault that lazy loading has come upon.
     eager_twin: OnceLock<Box<Self>>,
-    /// False if anything asked for would tell a shortened build file from the real one.
+    /// False if anything asked for would tell a shortened file from the real one.
     may_shorten: bool,
     pub packages: OnceMap<Package, LoadedPackage>,
     /// The targets of those packages again, for finding one quickly.
@@ -78,7 +79,8 @@ impl Loader {
             && !cells.settings.check_peak_memory
             && cells.options.limits.nesting >= Limits::default().nesting;
         Arc::new_cyclic(|loader| Self {
-            lazy: (!is_eager).then(|| LazyPrelude::new(loader.clone())),
+            this: loader.clone(),
+            lazy: (!is_eager).then(LazyFiles::new),
             may_shorten,
             ..Self::eager(runtime)
         })
@@ -87,6 +89,7 @@ impl Loader {
     fn eager(runtime: Arc<Runtime>) -> Self {
         Self {
             runtime,
+            this: Weak::new(),
             lazy: None,
             may_shorten: false,
             eager_twin: OnceLock::new(),

@@ -5,9 +5,8 @@ use std::sync::{Arc, OnceLock};
 
 use cfgraph_config::{Cell, Name, Package, Suggestion};
 use cfgraph_graph::{Error, InputKind};
-use dashmap::DashMap;
+use dashmap::{DashMap, DashSet};
 use indexmap::IndexMap;
-use parking_lot::Mutex;
 use rustc_hash::FxBuildHasher;
 use starlark::environment::{FrozenModule, Globals, GlobalsBuilder};
 use starlark::eval::FileLoader;
@@ -15,12 +14,13 @@ use starlark::values::structs::FrozenStructRef;
 
 use super::imports::{FileId, Import};
 use super::lazy::PreparedLazily;
+use super::schedule::Batch;
 use super::{Loader, data};
 use crate::disk::open_cell::OpenCell;
 use crate::eval::errors::{location, with_frame};
-use crate::eval::parse::{FileType, Parsed, parse};
+use crate::eval::parse::{FileType, Parsed, parse, parse_shortened};
 use crate::eval::typecheck::check_prelude_file;
-use crate::eval::{Context, Phase};
+use crate::eval::{Context, Phase, Variation};
 use crate::globals;
 
 thread_local! {
@@ -39,9 +39,8 @@ pub(super) struct ModuleKey {
 #[derive(Clone)]
 pub(crate) struct Module {
     pub frozen: FrozenModule,
-    /// Whether it depends on the cell that loads it, directly or through an import.
-    /// Only such a file is evaluated again for another cell.
-    pub per_cell: bool,
+    /// With that of its imports. Only a file that varies is evaluated again for another cell.
+    pub variation: Variation,
 }
 
 /// What files see without a `load`.
@@ -58,8 +57,9 @@ pub(crate) struct Modules {
     done: DashMap<(FileId, Option<Cell>), Result<Module, Error>, FxBuildHasher>,
     /// The files that each file loads, by path from the project root. Those that it does not name come first.
     pub imports: DashMap<Name, Vec<FileId>, FxBuildHasher>,
-    /// Held while a batch of files loads, on threads of its own.
-    pub(super) batch: Mutex<()>,
+    /// The files that loaded for one cell, and so are sure to load for any other.
+    pub(super) proven: DashSet<FileId, FxBuildHasher>,
+    pub(super) batch: Batch,
     environment: OnceLock<Result<Arc<Environment>, Error>>,
 }
 
@@ -69,7 +69,7 @@ impl Modules {
     }
 
     pub(super) fn insert(&self, ModuleKey { file, cell }: ModuleKey, result: Result<Module, Error>) {
-        let shared = result.as_ref().is_ok_and(|module| !module.per_cell);
+        let shared = result.as_ref().is_ok_and(|module| module.variation == Variation::None);
         // The first of two equal results stays, so that all users get the same values.
         self.done.entry((file, (!shared).then_some(cell))).or_insert(result);
     }
@@ -126,6 +126,24 @@ impl Loader {
         ModuleKey { file: import.file, cell: if import.file.cell() == prelude { prelude } else { cell } }
     }
 
+    /// Parses a file of `cell` that is to be evaluated, shortened if it may be.
+    pub(super) fn parse_text(
+        &self,
+        path: Name,
+        text: String,
+        file_type: FileType,
+        cell: Cell,
+    ) -> Result<Parsed, Error> {
+        let cells = &self.runtime.cells;
+        let may_shorten = match file_type {
+            FileType::Build => self.may_shorten,
+            // A prelude that is loaded whole may have its types checked.
+            FileType::Library => self.may_shorten && (cell != cells.prelude || self.lazy.is_some()),
+            FileType::Package => false,
+        };
+        if may_shorten { parse_shortened(path, text, file_type, cells) } else { parse(path, text, file_type, cells) }
+    }
+
     /// Parses the file `path` of `folder`, and resolves its `load` statements. They come after those in `implicit`.
     pub(super) fn parse(
         &self,
@@ -135,7 +153,7 @@ impl Loader {
     ) -> Result<(Parsed, Vec<Import>), Error> {
         let SourceFile { folder, path, text, file_type } = file;
         let cells = &self.runtime.cells;
-        let parsed = parse(path, text, file_type, cells)?;
+        let parsed = self.parse_text(path, text, file_type, cell.cell)?;
         let loads = parsed.ast.loads();
         let named = loads.iter().map(|load| self.import(cell, folder, load.module_id, Some(location(&load.span))));
         let imports = implicit.into_iter().map(Ok).chain(named).collect::<Result<Vec<_>, _>>();
@@ -152,8 +170,9 @@ impl Loader {
         Ok((parsed, imports))
     }
 
-    pub(super) fn prepare(&self, file: FileId) -> Result<(Prepared, Vec<Import>), Error> {
-        if let Some(lazy) = self.lazy_file(file)? {
+    pub(super) fn prepare(&self, key: ModuleKey) -> Result<(Prepared, Vec<Import>), Error> {
+        let file = key.file;
+        if let Some(lazy) = self.lazy_file(key)? {
             return self.prepare_lazily(lazy);
         }
         let cell = self.runtime.cells.open(file.cell())?;
@@ -162,7 +181,9 @@ impl Loader {
         if let Some(data) = data::parse(path, &text)? {
             return Ok((Prepared::Data(data), Vec::new()));
         }
-        self.runtime.count_file(text.len());
+        if !self.modules.imports.contains_key(&path) {
+            self.runtime.count_file(text.len());
+        }
         let file = SourceFile { folder: file.package(), path, text, file_type: FileType::Library };
         let (parsed, imports) = self.parse(cell, file, Vec::new())?;
         Ok((Prepared::Code(parsed.into()), imports))
@@ -210,7 +231,7 @@ impl Loader {
             Prepared::Code(parsed) => *parsed,
             Prepared::Lazy(prepared) => return self.evaluate_lazily(*prepared, imports),
             Prepared::Data(data) => {
-                return context().data_module(&data).map(|frozen| Module { frozen, per_cell: false });
+                return context().data_module(&data).map(|frozen| Module { frozen, variation: Variation::None });
             }
         };
         let loaded = match self.collect(imports, cell) {
@@ -221,21 +242,25 @@ impl Loader {
         if in_prelude && let Err(error) = check_prelude_file(&parsed, &self.runtime.cells.strictness) {
             return Err(parsed.discard(error));
         }
-        let globals = if in_prelude { globals::builtins() } else { self.library_globals() };
+        let globals = self.library_globals(file);
         self.runtime.evaluate_file(parsed, |parsed, call_depth| {
             let mut context = context();
             (context.config_cell, context.call_depth) = (cell, call_depth);
             let frozen = context.evaluate_and_freeze(parsed, globals, &loaded)?;
-            let varies = context.depends_on_cell.get() || loaded.0.iter().any(|(_, module)| module.per_cell);
-            Ok(Module { frozen, per_cell: varies && !in_prelude })
+            let imported = loaded.0.iter().map(|(_, module)| module.variation);
+            let variation = if in_prelude { Variation::None } else { imported.fold(context.variation(), Ord::max) };
+            // What the prelude loads sees other globals.
+            if variation == Variation::InIdentity && cell != self.runtime.cells.prelude {
+                self.modules.proven.insert(file);
+            }
+            Ok(Module { frozen, variation })
         })
     }
 
     /// Loads `imports` for a file of `cell`.
     pub(super) fn load_all(&self, imports: &[Import], cell: Cell) -> Result<Loaded, Error> {
         self.environment()?;
-        self.schedule(imports, cell);
-        self.collect(imports, cell)
+        self.load_imports(imports, cell)
     }
 
     /// Loads one file as a file of `cell` would.
@@ -244,16 +269,16 @@ impl Loader {
         loaded.get("").cloned().ok_or_else(|| Error::internal("a file was loaded and is not there"))
     }
 
-    /// Loads `imports` for a file of the prelude, which may still be loading itself.
-    pub(super) fn load_for_prelude(&self, imports: &[Import]) -> Result<Loaded, Error> {
-        let prelude = self.runtime.cells.prelude;
-        self.schedule(imports, prelude);
-        self.collect(imports, prelude)
+    /// As [`load_all`](Self::load_all), but the prelude may still be loading itself.
+    pub(super) fn load_imports(&self, imports: &[Import], cell: Cell) -> Result<Loaded, Error> {
+        self.schedule(imports, cell);
+        self.collect(imports, cell)
     }
 
-    /// What a `.bzl` file outside the prelude sees. One that the prelude itself loads cannot see the prelude's names.
-    fn library_globals(&self) -> &Globals {
+    /// What a `.bzl` file sees. One that the prelude itself loads cannot see the prelude's names.
+    pub(super) fn library_globals(&self, file: FileId) -> &Globals {
         match self.modules.environment.get() {
+            _ if file.cell() == self.runtime.cells.prelude => globals::builtins(),
             Some(Ok(environment)) => &environment.library,
             _ => globals::outside_prelude(),
         }
@@ -265,19 +290,32 @@ impl Loader {
     }
 
     pub(super) fn environment(&self) -> Result<&Environment, Error> {
-        self.modules.environment.get_or_init(|| self.load_prelude().map(Arc::new)).as_deref().map_err(Clone::clone)
+        let environment = match self.modules.environment.get() {
+            Some(known) => known,
+            None => {
+                // Outside the lock, so that each thread that needs the prelude helps to load it.
+                let prelude = self.load_prelude();
+                self.modules.environment.get_or_init(|| Ok(Arc::new(Environment::new(prelude?.as_ref()))))
+            }
+        };
+        environment.as_deref().map_err(Clone::clone)
     }
 
-    fn load_prelude(&self) -> Result<Environment, Error> {
+    fn load_prelude(&self) -> Result<Option<FrozenModule>, Error> {
         let cells = &self.runtime.cells;
         // To Buck2 a project that names no prelude has none.
         if !cells.declares_prelude() && cells.strictness.is_strict() {
-            return Ok(Environment { library: globals::outside_prelude().clone(), build: globals::builtins().clone() });
+            return Ok(None);
         }
-        let imports = [self.prelude_import()];
-        self.schedule(&imports, cells.prelude);
-        let loaded = self.collect(&imports, cells.prelude)?;
-        let prelude = &loaded.0[0].1.frozen;
+        Ok(self.load_imports(&[self.prelude_import()], cells.prelude)?.get("").cloned())
+    }
+}
+
+impl Environment {
+    fn new(prelude: Option<&FrozenModule>) -> Self {
+        let Some(prelude) = prelude else {
+            return Self { library: globals::outside_prelude().clone(), build: globals::builtins().clone() };
+        };
         let public = prelude
             .names()
             .filter(|name| !name.starts_with('_'))
@@ -293,6 +331,6 @@ impl Loader {
         let library = build(&names);
         let native = names.get("native").and_then(|&native| FrozenStructRef::from_value(native));
         names.extend(native.iter().flat_map(FrozenStructRef::iter).map(|(name, value)| (name.as_str(), value)));
-        Ok(Environment { library, build: build(&names) })
+        Self { library, build: build(&names) }
     }
 }

@@ -1,23 +1,36 @@
 //! Loading an import graph in parallel, without recursion.
 //!
-//! One batch runs at a time. Its helpers are plain threads, because a rayon worker that waited here
-//! could pick up a package that needs the very batch it is waiting for.
+//! All threads put what they need into one batch, and work on it until they have that. Idle threads of the pool are asked
+//! to help. Nothing here waits through rayon, whose worker could then pick up a package that needs what it is loading.
 
 use std::collections::VecDeque;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use cfgraph_config::Cell;
 use cfgraph_graph::{Error, InputKind};
-use parking_lot::{Condvar, Mutex};
+use parking_lot::{Condvar, Mutex, MutexGuard};
 use rustc_hash::FxHashMap;
 
 use super::Loader;
-use super::imports::Import;
+use super::imports::{FileId, Import};
 use super::modules::{Module, ModuleKey, Prepared};
-use crate::eval::THREAD_STACK;
+use crate::eval::running::Running;
 
 enum Task {
     Read(ModuleKey),
     Evaluate(ModuleKey, Prepared, Vec<Import>),
+}
+
+impl Task {
+    fn key(&self) -> ModuleKey {
+        let (Self::Read(key) | Self::Evaluate(key, ..)) = self;
+        *key
+    }
+}
+
+enum Outcome {
+    Read(Prepared, Vec<Import>),
+    Finished(Result<Module, Error>),
 }
 
 #[derive(Default)]
@@ -32,40 +45,57 @@ struct Unfinished {
 struct State {
     unfinished: FxHashMap<ModuleKey, Unfinished>,
     queue: VecDeque<Task>,
-    running: usize,
+    running: Vec<FileId>,
+    /// How many the pool has been asked for that have not ended.
     helpers: usize,
 }
 
-struct Batch<'a> {
-    loader: &'a Loader,
-    threads: usize,
+#[derive(Default)]
+pub(super) struct Batch {
     state: Mutex<State>,
     changed: Condvar,
+}
+
+/// One thread's part in a batch.
+struct Worker<'a> {
+    loader: &'a Loader,
+    batch: &'a Batch,
+    /// Whether only this thread knows the batch.
+    is_private: bool,
 }
 
 impl Loader {
     /// Makes sure that each of `imports` has a result for `cell`.
     pub(super) fn schedule(&self, imports: &[Import], cell: Cell) {
-        if imports.iter().all(|import| self.modules.get(self.key(import, cell)).is_some()) {
+        let is_done = || imports.iter().all(|import| self.modules.get(self.key(import, cell)).is_some());
+        if is_done() {
             return;
         }
-        // A lazy function that is called within a batch loads what it needs there and then.
-        let only_batch = (!Self::is_evaluating()).then(|| self.modules.batch.lock());
-        let threads = if only_batch.is_some() { rayon::current_num_threads() } else { 1 };
-        let batch = Batch { loader: self, threads, state: Mutex::default(), changed: Condvar::new() };
+        // A lazy function that is called within a batch loads what it needs there and then. So does one from outside
+        // the prelude, since its caller would otherwise be charged for the time that others' files take.
+        let is_private = Self::is_evaluating() || Running::is_here() && cell != self.runtime.cells.prelude;
+        let private = is_private.then(Batch::default);
+        let worker = Worker { loader: self, batch: private.as_ref().unwrap_or(&self.modules.batch), is_private };
+        let mut state = worker.batch.state.lock();
         for import in imports {
-            batch.request(&mut batch.state.lock(), self.key(import, cell));
+            worker.request(&mut state, self.key(import, cell));
         }
-        loop {
-            std::thread::scope(|scope| batch.work(scope));
-            if !batch.break_cycle() {
-                break;
+        while !is_done() {
+            if !worker.advance(&mut state) {
+                worker.batch.changed.wait(&mut state);
             }
         }
     }
+
+    fn help_with_batch(&self) {
+        let worker = Worker { loader: self, batch: &self.modules.batch, is_private: false };
+        let mut state = worker.batch.state.lock();
+        while !Running::is_here() && worker.advance(&mut state) {}
+        state.helpers -= 1;
+    }
 }
 
-impl Batch<'_> {
+impl Worker<'_> {
     /// Starts on `key` unless it is done, and returns its entry if it is not.
     fn request<'s>(&self, state: &'s mut State, key: ModuleKey) -> Option<&'s mut Unfinished> {
         self.loader.modules.get(key).is_none().then(|| {
@@ -77,56 +107,68 @@ impl Batch<'_> {
         })
     }
 
-    fn work<'scope>(&'scope self, scope: &'scope std::thread::Scope<'scope, '_>) {
-        let mut state = self.state.lock();
-        loop {
-            let Some(task) = state.queue.pop_front() else {
-                if state.running == 0 {
-                    return;
-                }
-                self.changed.wait(&mut state);
-                continue;
-            };
-            state.running += 1;
-            if state.queue.len() > 1 && state.helpers + 1 < self.threads {
-                state.helpers += 1;
-                // Without the helper the batch only takes longer.
-                let _ = std::thread::Builder::new().stack_size(THREAD_STACK).spawn_scoped(scope, || self.work(scope));
+    /// Does the next thing that can be done now, and says whether there was any.
+    fn advance(&self, state: &mut MutexGuard<'_, State>) -> bool {
+        if let Some(task) = self.next_task(state) {
+            self.ask_for_help(state);
+            let key = task.key();
+            state.running.push(key.file);
+            // Other threads wait for the outcome, so there has to be one.
+            let outcome = MutexGuard::unlocked(state, || catch_unwind(AssertUnwindSafe(|| self.perform(task))));
+            state.running.retain(|&file| file != key.file);
+            match outcome.unwrap_or_else(|_| Outcome::Finished(Err(Error::internal("it panicked")))) {
+                Outcome::Read(prepared, imports) => self.await_imports(state, key, prepared, imports),
+                Outcome::Finished(result) => self.finish(state, key, result),
             }
-            drop(state);
-            state = self.perform(task);
-            state.running -= 1;
-            self.changed.notify_all();
+        } else if !state.running.is_empty() || !self.break_cycle(state) {
+            return false;
+        }
+        self.batch.changed.notify_all();
+        true
+    }
+
+    fn next_task(&self, state: &mut State) -> Option<Task> {
+        let keeps_to_prelude = Running::is_here() && !state.running.is_empty();
+        let suits = |key: ModuleKey| {
+            // A file's record types are those of its first evaluation, so that has to end before another begins.
+            !state.running.contains(&key.file) && (!keeps_to_prelude || key.cell == self.loader.runtime.cells.prelude)
+        };
+        let position = state.queue.iter().position(|task| suits(task.key()))?;
+        state.queue.remove(position)
+    }
+
+    fn ask_for_help(&self, state: &mut State) {
+        if !self.is_private && state.queue.len() > state.helpers && state.helpers + 1 < rayon::current_num_threads() {
+            state.helpers += 1;
+            let loader = self.loader.this.clone();
+            rayon::spawn(move || loader.upgrade().iter().for_each(|loader| loader.help_with_batch()));
         }
     }
 
-    fn perform(&self, task: Task) -> parking_lot::MutexGuard<'_, State> {
-        let (key, result) = match task {
-            Task::Evaluate(key, prepared, imports) => (key, self.loader.evaluate(key, prepared, &imports)),
-            Task::Read(key) => match self.loader.prepare(key.file) {
-                Err(error) => (key, Err(error)),
-                Ok((prepared, imports)) => {
-                    let mut state = self.state.lock();
-                    let mut missing = 0;
-                    for import in &imports {
-                        if let Some(entry) = self.request(&mut state, self.loader.key(import, key.cell)) {
-                            entry.users.push(key);
-                            missing += 1;
-                        }
-                    }
-                    if missing == 0 {
-                        state.queue.push_front(Task::Evaluate(key, prepared, imports));
-                    } else {
-                        let entry = state.unfinished.entry(key).or_default();
-                        (entry.prepared, entry.missing) = (Some((prepared, imports)), missing);
-                    }
-                    return state;
-                }
+    fn perform(&self, task: Task) -> Outcome {
+        match task {
+            Task::Evaluate(key, prepared, imports) => Outcome::Finished(self.loader.evaluate(key, prepared, &imports)),
+            Task::Read(key) => match self.loader.prepare(key) {
+                Ok((prepared, imports)) => Outcome::Read(prepared, imports),
+                Err(error) => Outcome::Finished(Err(error)),
             },
-        };
-        let mut state = self.state.lock();
-        self.finish(&mut state, key, result);
-        state
+        }
+    }
+
+    fn await_imports(&self, state: &mut State, key: ModuleKey, prepared: Prepared, imports: Vec<Import>) {
+        let mut missing = 0;
+        for import in &imports {
+            if let Some(entry) = self.request(state, self.loader.key(import, key.cell)) {
+                entry.users.push(key);
+                missing += 1;
+            }
+        }
+        if missing == 0 {
+            state.queue.push_front(Task::Evaluate(key, prepared, imports));
+        } else {
+            let entry = state.unfinished.entry(key).or_default();
+            (entry.prepared, entry.missing) = (Some((prepared, imports)), missing);
+        }
     }
 
     fn finish(&self, state: &mut State, key: ModuleKey, result: Result<Module, Error>) {
@@ -141,8 +183,7 @@ impl Batch<'_> {
     }
 
     /// Files still unfinished wait on a cycle. Fails the members of one, and says whether there was any.
-    fn break_cycle(&self) -> bool {
-        let mut state = self.state.lock();
+    fn break_cycle(&self, state: &mut State) -> bool {
         let mut path = indexmap::IndexSet::new();
         let mut next = state.unfinished.keys().min().copied();
         while let Some(key) = next.filter(|&key| path.insert(key)) {
@@ -163,7 +204,7 @@ impl Batch<'_> {
             state.unfinished.get_mut(key).and_then(|entry| entry.prepared.take());
         }
         for key in cycle {
-            self.finish(&mut state, key, Err(error.clone()));
+            self.finish(state, key, Err(error.clone()));
         }
         true
     }

@@ -156,7 +156,7 @@ fn declared_attributes(attrs: &DictRef<'_>, groups: &[Group]) -> anyhow::Result<
 
 /// The file as `buck.type` names it: with `@` and the cell that loads it, if that is not its own.
 fn declaring_file(context: &Context) -> Name {
-    context.depends_on_cell.set(true);
+    context.note_variation(crate::eval::Variation::InIdentity);
     if context.config_cell == context.folder.cell() {
         Name::new(&context.cell_path())
     } else {

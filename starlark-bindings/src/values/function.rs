@@ -1,4 +1,4 @@
-//! A function of the prelude that has not been compiled yet. To Starlark code it is that function.
+//! A function that has not been compiled yet. To Starlark code it is that function.
 
 use std::fmt;
 use std::hash::Hash;

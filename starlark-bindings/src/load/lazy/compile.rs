@@ -1,8 +1,8 @@
-//! Compiling one function of the prelude, as it would have been compiled in its place in the file.
+//! Compiling one function, as it would have been compiled in its place in the file.
 
 use cfgraph_graph::{Error, InputKind};
 use indexmap::IndexSet;
-use starlark::environment::{FrozenModule, Module as Scope};
+use starlark::environment::{FrozenModule, Globals, Module as Scope};
 use starlark::eval::Evaluator;
 use starlark::values::{OwnedFrozenValue, Value};
 
@@ -12,7 +12,6 @@ use crate::eval::errors::pass_through;
 use crate::eval::parse::{FileType, parse};
 use crate::eval::scan::{for_each_name, tokens};
 use crate::eval::{Context, Phase};
-use crate::globals;
 use crate::load::Loader;
 use crate::load::imports::Import;
 use crate::values::function::Definitions;
@@ -25,7 +24,9 @@ fn early_name(function: &Function) -> String {
 impl Definitions for LazyFile {
     fn definition<'v>(&self, index: usize, eval: &Evaluator<'v, '_, '_>) -> starlark::Result<Value<'v>> {
         let context = Context::of(eval)?;
-        let is_unfinished = context.path == self.path && matches!(context.phase, Phase::Library);
+        let is_unfinished = context.path == self.path
+            && context.config_cell == self.key.cell
+            && matches!(context.phase, Phase::Library);
         if !is_unfinished && let Some(compiled) = self.compiled[index].get() {
             return Ok(eval.heap().access_owned_frozen_value(compiled));
         }
@@ -38,7 +39,8 @@ impl Definitions for LazyFile {
             compiled.map(|compiled| eval.heap().access_owned_frozen_value(compiled))
         };
         // If a file of the prelude is being evaluated, it is that file's failure which is looked into.
-        let error = |error| if loader.is_evaluating_prelude() { error } else { loader.as_if_eager(self.id, error) };
+        let error =
+            |error| if loader.is_evaluating_prelude() { error } else { loader.as_if_eager(self.key.file, error) };
         Ok(definition.map_err(error).map_err(pass_through)?)
     }
 }
@@ -62,6 +64,14 @@ impl<'a> Compilation<'a> {
         self.names.iter().copied().filter(|name| self.file.outline.variables.contains_key(*name))
     }
 
+    fn globals(&self) -> &'a Globals {
+        self.loader.library_globals(self.file.key.file)
+    }
+
+    fn is_builtin(&self, name: &str) -> bool {
+        self.globals().names().any(|known| known.as_str() == name)
+    }
+
     /// Whether the file assigns `name` once, before the function.
     fn is_settled(&self, name: &str) -> bool {
         let assignment = self.file.outline.variables.get(name).and_then(|variable| variable.sole_assignment);
@@ -74,7 +84,7 @@ impl<'a> Compilation<'a> {
             return Ok(known);
         }
         self.bind_imports(scope, Which::NotYetLoaded)?;
-        let unsettled = self.variables().filter(|name| !self.is_settled(name) && globals::builtin(name).is_none());
+        let unsettled = self.variables().filter(|name| !self.is_settled(name) && !self.is_builtin(name));
         let definition = self.define(scope, &Vec::from_iter(unsettled))?;
         scope.set(&early_name(self.function), definition);
         Ok(definition)
@@ -98,7 +108,7 @@ impl<'a> Compilation<'a> {
                 let value = own.as_ref().and_then(|own| own.get_any_visibility(name).ok());
                 let is_constant =
                     self.is_settled(name) && self.file.constants.get().is_some_and(|all| all.contains(name));
-                if !is_constant && (value.is_some() || globals::builtin(name).is_none()) {
+                if !is_constant && (value.is_some() || !self.is_builtin(name)) {
                     variables.push(name);
                 }
                 if let Some((value, _)) = value {
@@ -112,11 +122,11 @@ impl<'a> Compilation<'a> {
     }
 
     fn own_import(&self) -> Import {
-        Import { text: String::new(), file: self.file.id, location: None }
+        Import { text: String::new(), file: self.file.key.file, location: None }
     }
 
     fn evaluated(&self, import: &Import) -> Result<FrozenModule, Error> {
-        let loaded = self.loader.load_for_prelude(std::slice::from_ref(import))?;
+        let loaded = self.loader.load_imports(std::slice::from_ref(import), self.file.key.cell)?;
         loaded.get(&import.text).cloned().ok_or_else(|| Error::internal("a file that was loaded is missing"))
     }
 
@@ -128,13 +138,15 @@ impl<'a> Compilation<'a> {
             let wanted = load.symbols.iter().filter(|symbol| self.names.contains(&*symbol.local));
             for symbol in wanted.filter(|symbol| which == Which::All || !symbol.is_needed_at_once) {
                 let import = self.file.import(self.loader, position)?;
-                let function = self.loader.lazy_file(import.file)?.and_then(|other| other.exported_function(symbol));
+                let other = self.loader.lazy_file(self.loader.key(import, self.file.key.cell))?;
+                let function = other.and_then(|other| other.exported_function(symbol));
                 from_evaluated.push((import, symbol, function));
             }
         }
         // One batch lets the files load side by side.
         let needed = from_evaluated.iter().filter(|(_, _, function)| function.is_none());
-        let loaded = self.loader.load_for_prelude(&Vec::from_iter(needed.map(|&(import, _, _)| import.clone())))?;
+        let needed = Vec::from_iter(needed.map(|&(import, _, _)| import.clone()));
+        let loaded = self.loader.load_imports(&needed, self.file.key.cell)?;
         for (import, symbol, function) in from_evaluated {
             let exported =
                 || loaded.get(&import.text)?.get(&symbol.exported).ok().filter(|_| !symbol.exported.starts_with('_'));
@@ -155,7 +167,7 @@ impl<'a> Compilation<'a> {
         }
         text.push_str(name);
         let parsed = parse(self.file.path, text, FileType::Library, &self.loader.runtime.cells)?;
-        let definition = self.file.context(self.loader).run_beside(scope, parsed, globals::builtins())?;
+        let definition = self.file.context(self.loader).run_beside(scope, parsed, self.globals())?;
         // The name has to stay the one value that all files know it by.
         if let Some(function) = self.file.function(name) {
             scope.set(name, scope.heap().access_owned_frozen_value(&function));

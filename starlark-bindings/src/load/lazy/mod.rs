@@ -4,6 +4,9 @@
 //! **The invariant:** nothing but time and memory tells this from loading it all. Values, types, errors and their lines
 //! are the same. The one difference is that a fault in code that never runs goes unreported.
 //!
+//! A file outside the prelude is loaded whole, so that all its faults show. If it then has to be evaluated for another
+//! cell, and has read nothing of the first, it is sure to load again, and that is done lazily too.
+//!
 //! A file is cut into an [`Outline`] without being parsed. Each `def` that can wait becomes a [`LazyFunction`], which
 //! other files can load without evaluating this one. The rest of the text is evaluated as usual, with the `def`s and the
 //! `load`s that only they need blanked out. Whatever the outline is not sure of stays in that text.
@@ -25,34 +28,30 @@ use starlark::values::OwnedFrozenValue;
 
 use self::outline::{Outline, Symbol};
 use super::imports::{FileId, Import};
-use super::modules::{Module, Prepared};
+use super::modules::{Module, ModuleKey, Prepared};
 use super::{Loader, OnceMap};
-use crate::eval::parse::{FileType, Parsed, parse};
-use crate::eval::{Context, Phase};
-use crate::globals;
+use crate::eval::parse::{FileType, Parsed};
+use crate::eval::{Context, Phase, Variation};
 use crate::values::function::LazyFunction;
 use crate::values::items;
 
-/// The files of the prelude that have been outlined. `None` for one that is loaded whole.
-pub(crate) struct LazyPrelude {
-    loader: Weak<Loader>,
-    files: OnceMap<FileId, Option<Arc<LazyFile>>>,
-}
+/// The files that have been outlined. `None` for one that is loaded whole.
+pub(crate) struct LazyFiles(OnceMap<ModuleKey, Option<Arc<LazyFile>>>);
 
-impl LazyPrelude {
-    pub fn new(loader: Weak<Loader>) -> Self {
-        Self { loader, files: OnceMap::new() }
+impl LazyFiles {
+    pub fn new() -> Self {
+        Self(OnceMap::new())
     }
 
     /// Their paths from the project root.
     pub fn paths(&self) -> impl Iterator<Item = Name> {
-        self.files.values().flatten().map(|file| file.path)
+        self.0.values().flatten().map(|file| file.path)
     }
 }
 
 pub(crate) struct LazyFile {
     loader: Weak<Loader>,
-    id: FileId,
+    key: ModuleKey,
     path: Name,
     outline: Outline,
     /// The [`LazyFunction`] of each function that waits, by its name.
@@ -74,7 +73,7 @@ pub(super) struct PreparedLazily {
 }
 
 impl LazyFile {
-    fn new(loader: Weak<Loader>, id: FileId, path: Name, outline: Outline) -> Result<Arc<Self>, Error> {
+    fn new(loader: Weak<Loader>, key: ModuleKey, path: Name, outline: Outline) -> Result<Arc<Self>, Error> {
         let definitions = Arc::new(OnceLock::new());
         let functions = Scope::with_temp_heap(|scope| {
             for (index, function) in outline.functions.iter().enumerate() {
@@ -86,7 +85,7 @@ impl LazyFile {
         })?;
         let file = Arc::new(Self {
             loader,
-            id,
+            key,
             path,
             functions,
             compiled: outline.functions.iter().map(|_| OnceLock::new()).collect(),
@@ -109,15 +108,17 @@ impl LazyFile {
 
     fn import(&self, loader: &Loader, position: usize) -> Result<&Import, Error> {
         let resolve = || {
-            let load = &self.outline.loads[position];
+            let (file, load) = (self.key.file, &self.outline.loads[position]);
             let location = Location::new(self.path, self.outline.line_of(load.span.start));
-            loader.import(loader.runtime.cells.open(self.id.cell())?, self.id.package(), &load.path, Some(location))
+            loader.import(loader.runtime.cells.open(file.cell())?, file.package(), &load.path, Some(location))
         };
         self.imports[position].get_or_init(resolve).as_ref().map_err(Clone::clone)
     }
 
     fn context(&self, loader: &Loader) -> Context {
-        Context::new(&loader.runtime, self.id.package(), self.path, Phase::Library)
+        let mut context = Context::new(&loader.runtime, self.key.file.package(), self.path, Phase::Library);
+        context.config_cell = self.key.cell;
+        context
     }
 
     /// The globals that could be constants, in the order of the list with which the evaluated text ends.
@@ -131,19 +132,26 @@ impl LazyFile {
 }
 
 impl Loader {
-    /// The outline of `file`, if it is loaded lazily.
-    pub(super) fn lazy_file(&self, file: FileId) -> Result<Option<&Arc<LazyFile>>, Error> {
+    /// The outline of a file, if it is loaded lazily.
+    pub(super) fn lazy_file(&self, key: ModuleKey) -> Result<Option<&Arc<LazyFile>>, Error> {
+        let (file, prelude) = (key.file, self.runtime.cells.prelude);
         let is_library = file.name().rsplit_once('.').is_some_and(|(_, extension)| extension == "bzl");
-        let Some(lazy) = self.lazy.as_ref().filter(|_| is_library && file.cell() == self.runtime.cells.prelude) else {
+        let in_prelude = file.cell() == prelude;
+        let Some(lazy) = self.lazy.as_ref().filter(|_| is_library && (in_prelude || key.cell != prelude)) else {
             return Ok(None);
         };
         let outline = || {
+            if !in_prelude && !self.modules.proven.contains(&file) {
+                return Ok(None);
+            }
             let text = self.runtime.cells.open(file.cell())?.read(&file.package().join(file.name()))?;
             let Some(outline) = text.and_then(Outline::of) else { return Ok(None) };
-            self.runtime.count_file(outline.text.len());
-            LazyFile::new(lazy.loader.clone(), file, self.path_of(file), outline).map(Some)
+            if in_prelude {
+                self.runtime.count_file(outline.text.len());
+            }
+            LazyFile::new(self.this.clone(), key, self.path_of(file), outline).map(Some)
         };
-        lazy.files.get(file, outline).map(Option::as_ref)
+        lazy.0.get(key, outline).map(Option::as_ref)
     }
 
     /// Every file that `file` loads, whether or not anything has needed it.
@@ -160,9 +168,9 @@ impl Loader {
                 continue;
             }
             let import = file.import(self, position)?;
-            match self.lazy_file(import.file)? {
+            match self.lazy_file(self.key(import, file.key.cell))? {
                 Some(other)
-                    if other.id != file.id && needed.all(|symbol| other.exported_function(symbol).is_some()) =>
+                    if other.key != file.key && needed.all(|symbol| other.exported_function(symbol).is_some()) =>
                 {
                     unevaluated.insert(import.text.clone(), other.functions.clone());
                 }
@@ -171,19 +179,22 @@ impl Loader {
         }
         let text =
             format!("{}\n[{}]", file.outline.text_at_once(), Vec::from_iter(file.possible_constants()).join(","));
-        let parsed = parse(file.path, text, FileType::Library, &self.runtime.cells)?;
+        let parsed = self.parse_text(file.path, text, FileType::Library, file.key.file.cell())?;
         Ok((Prepared::Lazy(Box::new(PreparedLazily { file: file.clone(), parsed, unevaluated })), imports))
     }
 
     pub(super) fn evaluate_lazily(&self, prepared: PreparedLazily, imports: &[Import]) -> Result<Module, Error> {
         let PreparedLazily { file, parsed, unevaluated } = prepared;
-        let mut loaded = match self.collect(imports, self.runtime.cells.prelude) {
+        let mut loaded = match self.collect(imports, file.key.cell) {
             Ok(loaded) => loaded,
             Err(error) => return Err(parsed.discard(error)),
         };
         for (text, frozen) in unevaluated {
-            loaded.add(text, Module { frozen, per_cell: false });
+            loaded.add(text, Module { frozen, variation: Variation::None });
         }
+        let in_prelude = file.key.file.cell() == self.runtime.cells.prelude;
+        let variation = if in_prelude { Variation::None } else { Variation::InIdentity };
+        let globals = self.library_globals(file.key.file);
         self.runtime.evaluate_file(parsed, |parsed, call_depth| {
             let mut context = file.context(self);
             context.call_depth = call_depth;
@@ -193,13 +204,13 @@ impl Loader {
                         scope.set(&function.name, scope.heap().access_owned_frozen_value(&value));
                     }
                 }
-                let last = context.run_file(scope, parsed, globals::builtins(), &loaded as &dyn FileLoader)?;
+                let last = context.run_file(scope, parsed, globals, &loaded as &dyn FileLoader)?;
                 let values = file.possible_constants().zip(items(last).unwrap_or_default());
                 let constants = values.filter(|(_, value)| value.unpack_frozen().is_some());
                 file.constants.get_or_init(|| constants.map(|(name, _)| name.into()).collect());
                 Ok(())
             })?;
-            Ok(Module { frozen, per_cell: false })
+            Ok(Module { frozen, variation })
         })
     }
 

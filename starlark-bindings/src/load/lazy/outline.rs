@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::eval::scan::{self, Kind, Line, Token, for_each_name};
+use crate::eval::scan::{self, Kind, Line, Token, count_lines, for_each_name};
 
 /// One name that a `load` statement binds.
 pub(super) struct Symbol {
@@ -252,10 +252,6 @@ impl Outline {
     pub fn line_of(&self, at: usize) -> usize {
         1 + count_lines(&self.text[..at])
     }
-}
-
-fn count_lines(text: &str) -> usize {
-    memchr::memchr_iter(b'\n', text.as_bytes()).count()
 }
 
 #[cfg(test)]

@@ -305,7 +305,7 @@ pub(crate) fn functions(builder: &mut GlobalsBuilder) {
     ) -> anyhow::Result<Definition<'v>> {
         let context = Context::of(eval)?;
         // To Buck2 it is another type for each cell that loads the file.
-        context.depends_on_cell.set(true);
+        context.note_variation(crate::eval::Variation::InIdentity);
         let name = context.expect_global(UNNAMED, eval);
         let mut definition =
             Definition { name, as_type: OnceLock::new(), operations: Vec::new(), functions: Vec::new() };
