@@ -179,7 +179,9 @@ fn checked_path(path: &str) -> Parsed<&str> {
 }
 
 fn checked_name(name: &str) -> Parsed<&str> {
-    let allowed = |c: char| c.is_alphanumeric() || "_-.,=/\\~@!+$".contains(c);
+    let allowed = |c: char| {
+        c.is_alphanumeric() || matches!(c, '_' | '-' | '.' | ',' | '=' | '/' | '\\' | '~' | '@' | '!' | '+' | '$')
+    };
     match name.chars().find(|&c| !allowed(c)) {
         Some(c) => Err(format!("a name may not hold {c:?}")),
         None if name.is_empty() || name == "..." => Err("the name is missing".into()),

@@ -1,4 +1,4 @@
-//! Nothing but time and memory tells a lazy prelude and shortened build files from compiling everything.
+//! Nothing but time and memory tells lazy loading from compiling everything.
 
 use std::fmt::Write;
 
@@ -20,7 +20,7 @@ fn with_prelude(files: &str) -> Sandbox {
     sandbox
 }
 
-fn eagerly(sandbox: &Sandbox, arguments: &str) -> Run {
+pub fn eagerly(sandbox: &Sandbox, arguments: &str) -> Run {
     sandbox.finish(sandbox.cfgraph(arguments).env("CFGRAPH_EAGER", "1"))
 }
 
@@ -225,26 +225,63 @@ fn random_preludes_compute_the_same() {
     }
 }
 
+/// A project in which `rules.bzl` is loaded for the root cell, and then for `other` through a dep.
+fn with_two_cells(rules: &str, other_build_file: &str) -> Sandbox {
+    let sandbox = Sandbox::new();
+    let load = "load('@root//:rules.bzl', 'thing')\n";
+    sandbox
+        .write(".buckconfig", "[cells]\nroot = .\nother = other\n[my]\nkey = of the root\n")
+        .write("other/.buckconfig", "[my]\nkey = of the other\n")
+        .write("rules.bzl", rules)
+        .write("BUCK", format!("{load}thing(name = 'a', deps = ['other//:b'])"))
+        .write("other/BUCK", format!("{load}{other_build_file}"));
+    sandbox
+}
+
 #[test]
-fn a_build_file_makes_the_same_values_and_errors_when_shortened() {
-    for (build_file, word) in [
-        ("print(dict(b = ['x', 1, [], {}], a = {'k': ['y'] + ['z'], 'j': {'i': 'é'}['i']}))", "\"k\": [\"y\", \"z\"]"),
-        (
-            r#"print(dict(a = ['', "\n", r"\n", """b""", 'c'.upper(), "d" if True else 'e', ['f'][0]]))"#,
-            "\"C\", \"d\", \"f\"",
-        ),
-        ("a = ['x']\nb = ['x']\na.append(1)\nprint(a, b)", "[\"x\", 1] [\"x\"]"),
-        ("a = []\nprint(dict(x = a.append(1), y = ['', len(a)], z = a.append(2)), a)", "[\"\", 1]"),
-        ("print(dict(a = ['x'] + select({'k': dict(b = 1)}) + ['y'] + []))", "[\"x\"] + select({\"k\": {\"b\": 1}})"),
-        ("select = len\nprint(dict(a = select({'k': []})))", "{\"a\": 1}"),
-        ("a = dict(b = ['c'] + {})", "not supported"),
-        ("a = {'k': 1, 'k': 2}", "repeated"),
-        ("a = dict(\n    b = ['c', unknown],\n)", "BUCK:2:15"),
-        ("print(dict(a = call_stack()))", "print(dict(a = call_stack()))"),
+fn a_file_is_the_same_for_a_second_cell() {
+    let rules = "
+Pair = record(left = int)
+def _impl(ctx):
+    found = [DefaultInfo()]
+    return found
+_thing = rule(impl = _impl, attrs = {'deps': attrs.list(attrs.dep(), default = []), 'note': attrs.string()})
+def two(a, b):
+    pass
+def thing(name, left = 1, **others):
+    pair = Pair(left = left)
+    _thing(name = name, note = NOTE, visibility = ['PUBLIC'], **others)
+";
+    for (note, other_build_file, word) in [
+        ("'plain'", "thing(name = 'b')", "other//:b"),
+        ("read_config('my', 'key')", "thing(name = 'b')", "of the other"),
+        ("'plain'", "thing(name = 'b', left = 'x')", "rules.bzl:10"),
+        ("'plain'", "load(':own.bzl', 'odd')\nthing(name = 'b')", "own.bzl:2"),
+        ("'x'\nT = int if get_cell_name() == 'root' else 1\ndef unused(a: T):\n    pass", "", "rules.bzl:14"),
     ] {
-        let sandbox = Sandbox::new();
-        let run = sandbox.write("BUCK", build_file).run("targets //:");
-        assert!(run.stderr.contains(word), "{build_file}: {}", run.stderr);
-        assert_eq!(run, eagerly(&sandbox, "targets //:"), "{build_file}");
+        let sandbox = with_two_cells(&format!("{rules}NOTE = {note}\n"), other_build_file);
+        sandbox.write("other/own.bzl", "load('@root//:rules.bzl', 'two')\nodd = rule(impl = two, attrs = {})");
+        let arguments = "uquery deps(//:a) -a note -a buck.type";
+        let run = sandbox.run(arguments);
+        assert!(format!("{}{}", run.stdout, run.stderr).contains(word), "{run:?}");
+        assert_eq!(run, eagerly(&sandbox, arguments));
     }
+}
+
+#[test]
+fn dedupe_warns_where_it_could_tell() {
+    let sandbox = with_prelude(
+        "
+-- a.bzl --
+def helper():
+    found = ['same']
+    return found
+def main():
+    found = dedupe(['same'] + helper())
+    return len(found)",
+    );
+    let eager = eagerly(&sandbox, "targets //:");
+    eager.fails(3, &["result 1"]);
+    assert!(!eager.stderr.contains("CFGRAPH_EAGER"));
+    sandbox.run("targets //:").fails(3, &["a.bzl:5", "CFGRAPH_EAGER=1"]);
 }

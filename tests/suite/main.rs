@@ -19,4 +19,5 @@ mod properties;
 mod random;
 mod reading;
 mod sandbox;
+mod shorten;
 mod verify;

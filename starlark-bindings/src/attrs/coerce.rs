@@ -13,7 +13,7 @@ use starlark::values::{UnpackValue, Value};
 use super::selects::is_selectable;
 use super::{AttrType, macros};
 use crate::disk::open_cell::OpenCell;
-use crate::disk::paths::is_plain;
+use crate::disk::paths::only_descends;
 use crate::eval::file_state::BuildFile;
 use crate::eval::labels::LabelReader;
 use crate::eval::{Context, Phase, json};
@@ -298,7 +298,7 @@ impl<'c> Coercer<'c> {
             return Err(format!("`{text}` is not a label, and only a build file can name a path"));
         };
         let path = if text == "." { "" } else { text.strip_prefix("./").unwrap_or(text).trim_end_matches('/') };
-        if text.starts_with('/') || !is_plain(&path.replace('\\', "_")) {
+        if text.starts_with('/') || !only_descends(path) {
             return Err(format!("`{text}` is not a plain path within the package"));
         }
         let source = file.listing.source(self.cell, path).map_err(|error| error.to_string())?;

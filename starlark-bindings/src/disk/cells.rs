@@ -203,6 +203,11 @@ impl Cells {
         declared.map(|known| (known.cell, known.path.as_str()))
     }
 
+    /// Whether functions may be compiled apart from their files.
+    pub fn loads_lazily(&self) -> bool {
+        !self.options.loads_eagerly() && !self.strictness.is_strict()
+    }
+
     /// Whether the project names a prelude. If not, the built-in one stands in.
     pub fn declares_prelude(&self) -> bool {
         self.layout.find(self.prelude).is_some_and(|known| known.path != IMPLIED_PRELUDE)

@@ -15,15 +15,40 @@ pub(crate) struct Glob<'a> {
     include: &'a [&'a str],
     /// What is included without a `*` is a plain name, even if it has `?` or `[`.
     names: rustc_hash::FxHashSet<&'a str>,
-    patterns: Vec<Pattern>,
-    excluded: Vec<Pattern>,
+    patterns: Vec<Matcher>,
+    excluded: Vec<Matcher>,
     /// Set if Buck2 would refuse one of them.
     pub form: Option<Form>,
 }
 
-fn compile(text: &str) -> Result<Pattern, Error> {
-    Pattern::new(text)
-        .map_err(|error| Error::input(format!("invalid glob `{text}`: {}", error.msg)).of_kind(InputKind::File))
+struct Matcher {
+    pattern: Pattern,
+    /// What stands before and after `**/*`, if the rest is plain. This usual shape is matched without backtracking.
+    ends: Option<(String, String)>,
+}
+
+impl Matcher {
+    fn new(text: &str) -> Result<Self, Error> {
+        let pattern = Pattern::new(text)
+            .map_err(|error| Error::input(format!("invalid glob `{text}`: {}", error.msg)).of_kind(InputKind::File))?;
+        let is_plain = |part: &str| !part.contains(['*', '?', '[', '\\']);
+        let ends =
+            text.split_once("**/*").filter(|(start, end)| is_plain(start) && is_plain(end) && !end.contains('/'));
+        Ok(Self { pattern, ends: ends.map(|(start, end)| (start.to_owned(), end.to_owned())) })
+    }
+
+    fn matches(&self, path: &str) -> bool {
+        let bytes = path.as_bytes();
+        let is_hidden = || path.starts_with('.') || bytes.windows(2).any(|pair| pair == b"/.");
+        match &self.ends {
+            Some((start, end)) if !is_hidden() => {
+                bytes.len() >= start.len() + end.len()
+                    && bytes[..start.len()].eq_ignore_ascii_case(start.as_bytes())
+                    && bytes[bytes.len() - end.len()..].eq_ignore_ascii_case(end.as_bytes())
+            }
+            _ => self.pattern.matches_with(path, OPTIONS),
+        }
+    }
 }
 
 impl<'a> Glob<'a> {
@@ -38,14 +63,14 @@ impl<'a> Glob<'a> {
         Ok(Self {
             include,
             names: names.into_iter().collect(),
-            patterns: patterns.into_iter().map(compile).collect::<Result<_, _>>()?,
-            excluded: exclude.iter().copied().map(compile).collect::<Result<_, _>>()?,
+            patterns: patterns.into_iter().map(Matcher::new).collect::<Result<_, _>>()?,
+            excluded: exclude.iter().copied().map(Matcher::new).collect::<Result<_, _>>()?,
             form: is_hopeless.then_some(HOPELESS),
         })
     }
 
     pub fn matches(&self, path: &str) -> bool {
-        let any = |patterns: &[Pattern]| patterns.iter().any(|pattern| pattern.matches_with(path, OPTIONS));
+        let any = |patterns: &[Matcher]| patterns.iter().any(|pattern| pattern.matches(path));
         (self.names.contains(path) || any(&self.patterns)) && !any(&self.excluded)
     }
 
@@ -75,4 +100,25 @@ fn may_reach_into(pattern: &str, folder: &str) -> bool {
         }
     }
     parts.next().is_some()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_usual_shape_matches_as_any_other() {
+        let parts = ["a", "A", "a.rs", "b.RS", ".rs", ".a", "é", "É", "rs"];
+        let mut paths = Vec::from_iter(parts.map(String::from));
+        for _ in 0..2 {
+            paths.extend(paths.clone().iter().flat_map(|path| parts.map(|part| format!("{path}/{part}"))));
+        }
+        for text in ["**/*", "**/*.rs", "a/**/*", "a/**/*.rs", "a/a/**/*a", "é/**/*é", ".a/**/*rs", "a.rs/**/*.rs"] {
+            let matcher = Matcher::new(text).unwrap();
+            assert!(matcher.ends.is_some(), "{text}");
+            for path in &paths {
+                assert_eq!(matcher.matches(path), matcher.pattern.matches_with(path, OPTIONS), "{text} {path}");
+            }
+        }
+    }
 }

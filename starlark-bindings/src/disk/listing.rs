@@ -64,10 +64,18 @@ struct Folder {
     is_other_package: bool,
 }
 
+impl Folder {
+    fn entry(&self, name: &str) -> Option<&FolderEntry> {
+        self.entries.binary_search_by(|known| known.name.as_str().cmp(name)).ok().map(|at| &self.entries[at])
+    }
+}
+
 /// The files of one package. Folders are read only when asked about.
 pub(crate) struct Listing {
     package: Package,
     folders: RefCell<FxHashMap<String, Rc<Folder>>>,
+    /// The path of the folder in which a source was last found, up to its last `/`. The next is mostly there too.
+    last_source_folder: RefCell<Option<(String, Rc<Folder>)>>,
 }
 
 /// What a walk of a package comes upon.
@@ -87,7 +95,7 @@ pub(crate) struct Source {
 
 impl Listing {
     pub fn new(package: Package) -> Self {
-        Self { package, folders: RefCell::default() }
+        Self { package, folders: RefCell::default(), last_source_folder: RefCell::default() }
     }
 
     fn folder(&self, cell: &OpenCell, path: &str) -> Result<Rc<Folder>, Error> {
@@ -111,6 +119,11 @@ impl Listing {
 
     fn owned_source(&self, cell: &OpenCell, path: &str) -> Result<Source, Error> {
         let mut source = Source { is_folder: true, form: path.contains('\\').then_some(BACKSLASH) };
+        if let Some((above, folder)) = &*self.last_source_folder.borrow()
+            && path.strip_prefix(above).and_then(|name| folder.entry(name)).is_some_and(|entry| !entry.is_folder())
+        {
+            return Ok(Source { is_folder: false, ..source });
+        }
         let mut start = 0;
         for name in path.split('/').filter(|name| !name.is_empty()) {
             let above = path[..start].trim_end_matches('/');
@@ -120,12 +133,10 @@ impl Listing {
                 return Err(Error::input(format!("the source `{path}` belongs to the package {owner}"))
                     .of_kind(InputKind::File));
             }
-            let Ok(at) = folder.entries.binary_search_by(|known| known.name.as_str().cmp(name)) else {
-                return Err(self.missing_source(path, name, &folder));
-            };
-            source.is_folder = folder.entries[at].is_folder();
+            source.is_folder = folder.entry(name).ok_or_else(|| self.missing_source(path, name, &folder))?.is_folder();
             // A link may lead to a folder, so Buck2 takes any path below a file without looking.
             if !source.is_folder {
+                self.last_source_folder.replace(Some((path[..start].to_owned(), folder)));
                 break;
             }
             start += name.len() + 1;

@@ -1,7 +1,7 @@
 //! Relative paths, written with `/` on every system.
 
 pub(crate) fn join(folder: &str, name: &str) -> String {
-    if folder.is_empty() { name.to_owned() } else { format!("{folder}/{name}") }
+    if folder.is_empty() { name.to_owned() } else { [folder, "/", name].concat() }
 }
 
 /// `path` without `.` and `..` parts, or `None` if it climbs out or is absolute.
@@ -41,5 +41,10 @@ pub(crate) fn climb(folder: &str, relative: &str, top: &str) -> Option<String> {
 
 /// Whether `path` only descends, and is written in the one way that Buck2 takes.
 pub(crate) fn is_plain(path: &str) -> bool {
-    path.is_empty() || !path.contains('\\') && path.split('/').all(|part| !matches!(part, "" | "." | ".."))
+    !path.contains('\\') && only_descends(path)
+}
+
+/// As [`is_plain`], but a name may have a backslash.
+pub(crate) fn only_descends(path: &str) -> bool {
+    path.is_empty() || path.as_bytes().split(|&byte| byte == b'/').all(|part| !matches!(part, b"" | b"." | b".."))
 }

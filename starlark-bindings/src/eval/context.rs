@@ -18,7 +18,7 @@ use super::file_state::{BuildFile, ExpectedGlobal, GlobalName, PackageFile};
 use super::labels::{LabelReader, Written};
 use super::limits::Size;
 use super::parse::Parsed;
-use super::shorten::{RUNNER, TakenOut, runner};
+use super::shorten::{Activity, RUNNER, TakenOut, runner};
 use crate::disk::open_cell::OpenCell;
 use crate::strict::Form;
 
@@ -69,8 +69,7 @@ pub(crate) struct Context {
     pub parts_left: Cell<usize>,
     /// Set if the file's text was shortened.
     pub(super) taken_out: OnceCell<Arc<TakenOut>>,
-    /// While a statement that was taken out runs, the line of its latest call.
-    pub(super) line_of_step: Cell<Option<usize>>,
+    pub(super) steps_activity: Cell<Activity>,
     expected_globals: RefCell<Vec<ExpectedGlobal>>,
     kept: RefCell<Vec<FunctionId>>,
     printed: Cell<usize>,
@@ -98,7 +97,7 @@ impl Context {
             peak_memory_limit: Cell::new(None),
             parts_left: Cell::new(runtime.limits().heap_bytes / 64),
             taken_out: OnceCell::new(),
-            line_of_step: Cell::new(None),
+            steps_activity: Cell::new(Activity::Nothing),
             kept: RefCell::default(),
             printed: Cell::new(0),
         }
@@ -189,14 +188,17 @@ impl Context {
 
     /// The line of the file being evaluated from which the current call descends.
     pub fn calling_line(&self, eval: &Evaluator<'_, '_, '_>) -> Location {
-        if let Some(line) = self.line_of_step.get() {
-            return Location::new(self.path, line);
-        }
         let is_own = |span: &starlark::codemap::FileSpan| span.filename() == &*self.path;
-        let outermost = eval.call_stack_nth_location(eval.call_stack_count().saturating_sub(2)).filter(is_own);
         // Only the full stack has the frames of calls that were inlined.
-        let span = outermost
-            .or_else(|| eval.call_stack().into_frames().into_iter().filter_map(|frame| frame.location).find(is_own));
+        let own = || eval.call_stack().into_frames().into_iter().filter_map(|frame| frame.location).filter(is_own);
+        let span = match self.steps_activity.get() {
+            Activity::Calling { line } => return Location::new(self.path, line),
+            Activity::RunningCompiledItem => own().nth(1),
+            Activity::Nothing => {
+                let outermost = eval.call_stack_nth_location(eval.call_stack_count().saturating_sub(2));
+                outermost.filter(is_own).or_else(|| own().next())
+            }
+        };
         Location::new(self.path, span.map_or(0, |span| span.file.find_line(span.span.begin())) + 1)
     }
 
@@ -298,13 +300,19 @@ impl Context {
     }
 
     /// Whether it is a file whose plain statements have been taken out of the text.
-    pub fn is_shortened(&self) -> bool {
+    fn is_shortened(&self) -> bool {
         self.taken_out.get().is_some()
     }
 
-    /// Fails within a statement that was taken out, so that the real text is evaluated.
+    /// Fails in a shortened file, so that the real text is evaluated.
+    pub fn require_real_text(&self) -> anyhow::Result<()> {
+        anyhow::ensure!(!self.is_shortened(), "the real text has to be evaluated");
+        Ok(())
+    }
+
+    /// As [`require_real_text`](Self::require_real_text), but only within a statement that was taken out.
     pub fn require_compiled_statement(&self) -> anyhow::Result<()> {
-        anyhow::ensure!(self.line_of_step.get().is_none(), "the real text has to be evaluated");
+        anyhow::ensure!(self.steps_activity.get() == Activity::Nothing, "the real text has to be evaluated");
         Ok(())
     }
 

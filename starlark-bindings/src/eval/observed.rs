@@ -4,7 +4,7 @@ use cfgraph_config::{Cell, Name, Package};
 use cfgraph_query::affected::BuckconfigKey;
 use parking_lot::Mutex;
 
-use super::{Context, Phase};
+use super::{Context, Phase, Variation};
 
 /// A `.bzl` file's read of the buckconfig.
 pub(crate) struct ConfigRead {
@@ -34,7 +34,7 @@ impl Context {
         if let (Some(observed), Phase::Library) = (self.runtime.observed.get(), &self.phase) {
             observed.config_reads.lock().push(ConfigRead {
                 file: self.path,
-                loaded_for: (self.variation() != super::Variation::None).then_some(self.config_cell),
+                loaded_for: (self.variation() != Variation::None).then_some(self.config_cell),
                 key: BuckconfigKey { cell, section: section.into(), key: key.into() },
             });
         }

@@ -33,7 +33,15 @@ pub(crate) fn count_lines(text: &str) -> usize {
 }
 
 pub(crate) fn is_word_byte(byte: u8) -> bool {
-    byte.is_ascii_alphanumeric() || byte == b'_'
+    const TABLE: [bool; 256] = {
+        let (mut table, mut byte) = ([false; 256], 0_u8);
+        while byte.is_ascii() {
+            table[byte as usize] = byte.is_ascii_alphanumeric() || byte == b'_';
+            byte += 1;
+        }
+        table
+    };
+    TABLE[usize::from(byte)]
 }
 
 /// Whether the string whose quote is at `start` is an f-string.
@@ -83,6 +91,52 @@ pub(crate) fn line_end(text: &[u8], mut at: usize) -> Option<usize> {
     (depth == 0).then_some(text.len())
 }
 
+/// The end of the brackets that open at `at`. `None` if an f-string makes that unsure.
+pub(crate) fn brackets_end(text: &[u8], mut at: usize) -> Option<usize> {
+    let mut depth = 0_usize;
+    loop {
+        let byte = *text.get(at)?;
+        at = token_end(text, at)?;
+        match byte {
+            b'(' | b'[' | b'{' => depth += 1,
+            b')' | b']' | b'}' if depth <= 1 => return Some(at),
+            b')' | b']' | b'}' => depth -= 1,
+            _ => {}
+        }
+    }
+}
+
+/// The end of the item of a list, a dict or a call that starts at `at`. `None` too if they hold a comprehension.
+pub(crate) fn item_end(text: &[u8], mut at: usize) -> Option<usize> {
+    // The commas between `lambda` and its colon do not end the item.
+    let mut open_lambdas = 0_usize;
+    loop {
+        let end = token_end(text, at)?;
+        match &text[at..end] {
+            b"(" | b"[" | b"{" => {
+                at = brackets_end(text, at)?;
+                continue;
+            }
+            b")" | b"]" | b"}" => return Some(at),
+            b"," if open_lambdas == 0 => return Some(at),
+            b"for" => return None,
+            b"lambda" => open_lambdas += 1,
+            b":" => open_lambdas = open_lambdas.checked_sub(1)?,
+            _ => {}
+        }
+        at = end;
+    }
+}
+
+/// The end of the string, comment, word or other byte at `at`.
+fn token_end(text: &[u8], at: usize) -> Option<usize> {
+    match *text.get(at)? {
+        b'"' | b'\'' => string_end(text, at).filter(|_| !is_format_string(text, at)),
+        b'#' => Some(comment_end(text, at)),
+        _ => Some(at + text[at..].iter().take_while(|&&byte| is_word_byte(byte)).count().max(1)),
+    }
+}
+
 /// The logical lines of `text`, or `None` if it is beyond this scanner or malformed.
 pub(crate) fn lines(text: &str) -> Option<Vec<Line>> {
     let text = text.as_bytes();
@@ -130,7 +184,10 @@ pub(crate) fn tokens(source: &str) -> Vec<Token<'_>> {
         let start = at;
         at += 1;
         let kind = match byte {
-            b' ' | b'\n' | b'\\' | 0x80.. => continue,
+            b' ' | b'\n' | b'\\' | 0x80.. => {
+                at += text[at..].iter().take_while(|&&byte| byte == b' ').count();
+                continue;
+            }
             b'#' => {
                 at = comment_end(text, start);
                 continue;

@@ -45,10 +45,8 @@ pub(super) fn functions(builder: &mut GlobalsBuilder) {
         #[starlark(require = named, default = 0)] strip_frames: u32,
         eval: &mut Evaluator,
     ) -> anyhow::Result<String> {
-        anyhow::ensure!(
-            !Context::of(eval)?.is_shortened(),
-            "the stack quotes the real text, which has to be evaluated"
-        );
+        // The stack quotes the lines of its calls.
+        Context::of(eval)?.require_real_text()?;
         let mut frames = frames::visible(eval);
         frames.truncate(frames.len().saturating_sub(strip_frames as usize));
         Ok(CallStack { frames }.to_string())

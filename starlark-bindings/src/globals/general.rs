@@ -14,7 +14,7 @@ use starlark::values::structs::AllocStruct;
 use starlark::values::{FrozenValue, OwnedFrozenValue, Value};
 
 use crate::eval::errors::plain;
-use crate::eval::{Context, Phase};
+use crate::eval::{Context, Phase, Variation};
 use crate::options::Host;
 use crate::strict::Form;
 use crate::values::string;
@@ -74,7 +74,7 @@ fn loading_context<'a>(eval: &Evaluator<'_, 'a, '_>) -> anyhow::Result<&'a Conte
 /// The cell on whose behalf this file is evaluated.
 pub(super) fn loading_cell(eval: &Evaluator<'_, '_, '_>) -> anyhow::Result<Cell> {
     let context = loading_context(eval)?;
-    context.note_variation(crate::eval::Variation::InValues);
+    context.note_variation(Variation::InValues);
     Ok(context.config_cell)
 }
 
@@ -149,15 +149,6 @@ pub(super) fn functions(builder: &mut GlobalsBuilder) {
             eval.set_module_variable_at_some_point(string(name)?, value)?;
         }
         Ok(NoneType)
-    }
-
-    /// Removes repeats by identity, as Buck2 does.
-    fn dedupe<'v>(
-        #[starlark(require = pos)] values: Value<'v>,
-        eval: &mut Evaluator<'v, '_, '_>,
-    ) -> starlark::Result<Vec<Value<'v>>> {
-        let mut seen = rustc_hash::FxHashSet::default();
-        Ok(values.iterate(eval.heap())?.filter(|value| seen.insert(value.identity())).collect())
     }
 
     fn sha1(#[starlark(require = pos)] text: &str) -> anyhow::Result<String> {

@@ -4,6 +4,7 @@ mod action_api;
 mod build_file;
 #[allow(unsafe_code, reason = "the derives of `starlark` implement unsafe traits")]
 mod call_stack;
+mod dedupe;
 mod general;
 mod json;
 mod package_file;
@@ -46,6 +47,7 @@ fn buck2_names() -> Globals {
         crate::callbacks::analysis::anonymous::functions,
         call_stack::functions,
         command::functions,
+        dedupe::functions,
         general::functions,
         package_file::functions,
         plugin::functions,

@@ -73,14 +73,13 @@ pub(crate) struct Loader {
 impl Loader {
     pub fn new(runtime: Arc<Runtime>) -> Arc<Self> {
         let cells = &runtime.cells;
-        let is_asked_eager = cells.options.loads_eagerly();
-        let is_eager = is_asked_eager || cells.strictness.is_strict();
-        let may_shorten = !is_asked_eager
+        let is_lazy = cells.loads_lazily();
+        let may_shorten = !cells.options.loads_eagerly()
             && !cells.settings.check_peak_memory
             && cells.options.limits.nesting >= Limits::default().nesting;
         Arc::new_cyclic(|loader| Self {
             this: loader.clone(),
-            lazy: (!is_eager).then(LazyFiles::new),
+            lazy: is_lazy.then(LazyFiles::new),
             may_shorten,
             ..Self::eager(runtime)
         })

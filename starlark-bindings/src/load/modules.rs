@@ -126,19 +126,12 @@ impl Loader {
         ModuleKey { file: import.file, cell: if import.file.cell() == prelude { prelude } else { cell } }
     }
 
-    /// Parses a file of `cell` that is to be evaluated, shortened if it may be.
-    pub(super) fn parse_text(
-        &self,
-        path: Name,
-        text: String,
-        file_type: FileType,
-        cell: Cell,
-    ) -> Result<Parsed, Error> {
+    /// Parses a file that is to be evaluated, shortened if it may be.
+    pub(super) fn parse_text(&self, path: Name, text: String, file_type: FileType) -> Result<Parsed, Error> {
         let cells = &self.runtime.cells;
         let may_shorten = match file_type {
             FileType::Build => self.may_shorten,
-            // A prelude that is loaded whole may have its types checked.
-            FileType::Library => self.may_shorten && (cell != cells.prelude || self.lazy.is_some()),
+            FileType::Library => self.may_shorten && self.lazy.is_some(),
             FileType::Package => false,
         };
         if may_shorten { parse_shortened(path, text, file_type, cells) } else { parse(path, text, file_type, cells) }
@@ -153,7 +146,7 @@ impl Loader {
     ) -> Result<(Parsed, Vec<Import>), Error> {
         let SourceFile { folder, path, text, file_type } = file;
         let cells = &self.runtime.cells;
-        let parsed = self.parse_text(path, text, file_type, cell.cell)?;
+        let parsed = self.parse_text(path, text, file_type)?;
         let loads = parsed.ast.loads();
         let named = loads.iter().map(|load| self.import(cell, folder, load.module_id, Some(location(&load.span))));
         let imports = implicit.into_iter().map(Ok).chain(named).collect::<Result<Vec<_>, _>>();
@@ -290,14 +283,11 @@ impl Loader {
     }
 
     pub(super) fn environment(&self) -> Result<&Environment, Error> {
-        let environment = match self.modules.environment.get() {
-            Some(known) => known,
-            None => {
-                // Outside the lock, so that each thread that needs the prelude helps to load it.
-                let prelude = self.load_prelude();
-                self.modules.environment.get_or_init(|| Ok(Arc::new(Environment::new(prelude?.as_ref()))))
-            }
-        };
+        let environment = self.modules.environment.get().unwrap_or_else(|| {
+            // Outside the lock, so that each thread that needs the prelude helps to load it.
+            let prelude = self.load_prelude();
+            self.modules.environment.get_or_init(|| Ok(Arc::new(Environment::new(prelude?.as_ref()))))
+        });
         environment.as_deref().map_err(Clone::clone)
     }
 

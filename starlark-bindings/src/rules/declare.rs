@@ -21,8 +21,9 @@ use super::target::CallableRule;
 use crate::attrs::AttrType;
 use crate::attrs::declare::AttrDef;
 use crate::eval::file_state::{GlobalName, MIXED_SCHEMES};
-use crate::eval::{Context, Phase};
+use crate::eval::{Context, Phase, Variation};
 use crate::strict::Form;
+use crate::values::function::{name_of, takes};
 use crate::values::plugin::plugin_kind;
 use crate::values::transition::{Arity, transition};
 use crate::values::{each, expected, string};
@@ -156,7 +157,7 @@ fn declared_attributes(attrs: &DictRef<'_>, groups: &[Group]) -> anyhow::Result<
 
 /// The file as `buck.type` names it: with `@` and the cell that loads it, if that is not its own.
 fn declaring_file(context: &Context) -> Name {
-    context.note_variation(crate::eval::Variation::InIdentity);
+    context.note_variation(Variation::InIdentity);
     if context.config_cell == context.folder.cell() {
         Name::new(&context.cell_path())
     } else {
@@ -199,8 +200,7 @@ pub(crate) fn functions(builder: &mut GlobalsBuilder) {
     ) -> starlark::Result<RuleValue> {
         let (context, _) = (Context::of(eval)?, doc);
         context.require_library("rule")?;
-        let takes_context =
-            r#impl.parameters_spec().map_or(r#impl.get_type() == "function", |spec| spec.can_fill_with_args(1, &[]));
+        let takes_context = takes(r#impl, 1, &[], eval)?;
         let is_odd_cfg =
             |cfg: Value<'v>| cfg.is_none() || cfg.unpack_str().is_some() || supports_incoming_transition.is_some();
         for (form, applies) in [
@@ -266,7 +266,7 @@ pub(crate) fn functions(builder: &mut GlobalsBuilder) {
         if context.build_file("cfg_override")?.tree.constructor.is_some() {
             Err(anyhow!("cfg_override has no effect here\n{MIXED_SCHEMES}"))?;
         }
-        let name = r#impl.function_name().ok_or_else(|| expected("a function as `impl`", r#impl))?;
+        let name = name_of(r#impl).ok_or_else(|| expected("a function as `impl`", r#impl))?;
         others.insert(eval.heap().alloc_str("impl"), eval.heap().alloc(name));
         let label = OVERRIDE.callable()?.add_target(&others, eval)?;
         context.runtime.overrides.insert(label, context.keep(r#impl, eval)?);

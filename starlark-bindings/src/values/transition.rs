@@ -14,6 +14,7 @@ use starlark::values::tuple::UnpackTuple;
 use starlark::values::{NoSerialize, ProvidesStaticType, StarlarkValue, Value, starlark_value};
 use starlark::{starlark_module, starlark_simple_value};
 
+use super::function::takes;
 use super::{each, expected, string};
 use crate::eval::Context;
 use crate::eval::file_state::GlobalName;
@@ -89,11 +90,6 @@ pub(crate) fn transition(value: Value<'_>, wanted: Arity, context: &Context) -> 
     if object.split == split { Ok(transition) } else { bail!("the transition {transition} {violation}") }
 }
 
-/// Whether `function` can be called with just these named arguments, as far as can be told.
-fn takes(function: Value<'_>, names: &[&str]) -> bool {
-    function.parameters_spec().map_or(function.get_type() == "function", |spec| spec.can_fill_with_args(0, names))
-}
-
 #[starlark_module]
 pub(crate) fn functions(builder: &mut GlobalsBuilder) {
     fn transition<'v>(
@@ -120,7 +116,7 @@ pub(crate) fn functions(builder: &mut GlobalsBuilder) {
             (OLDER_SPELLING, is_older),
             (NO_REFS, refs.is_none()),
             (REPEATED_ATTRIBUTE, reads.as_ref().is_some_and(has_repeat)),
-            (SIGNATURE, !takes(function, parameters)),
+            (SIGNATURE, !takes(function, 0, parameters, eval)?),
         ] {
             if applies {
                 context.admit(form, eval)?;

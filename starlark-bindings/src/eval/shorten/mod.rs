@@ -1,17 +1,18 @@
 //! Taking plain statements out of a file's text, since compiling one costs many times more than running it once.
 //!
-//! A statement is plain if it stands at the top of the file, is a call or `NAME = ...`, and has only names, strings,
+//! A statement is plain if it stands at the top of the file, is a call or `NAME = ...`, and is made of names, strings,
 //! small integers, lists, tuples, dicts, members, indexes, calls, `+` and `|`. It is read into steps that act on
-//! Starlark's own values, and its place is taken by a call that is given the names that it uses:
+//! Starlark's own values. Its place is taken by a call that is given the names that it uses, and a `lambda` for each
+//! item that is something else:
 //!
 //! ```text
 //! A = ["a.c"] + glob(["*.h"])         A = _cfgraph_steps(0,glob)
-//! lib(name = "a", srcs = A)           _cfgraph_steps(1,lib,A)
-//! lib(name = "b")
+//! lib(name = "a", srcs = A)           _cfgraph_steps(1,lib,A,lambda:(
+//! lib(name = "b%d" % 1)                          "b%d" % 1))
 //! B = [f for f in A]                  B = [f for f in A]
 //! ```
 //!
-//! All else keeps its line and column, and Starlark evaluates it.
+//! What stays in the text keeps its line and column.
 //!
 //! **The invariant:** if the shortened text evaluates, it makes what the real text makes. Its errors are never shown:
 //! after any error the real text is evaluated. So whatever could tell the two apart only has to fail.
@@ -21,10 +22,11 @@ mod reader;
 mod steps;
 
 use std::fmt::Write;
+use std::iter::repeat_n;
 
 use self::reader::Reader;
-use self::steps::Step;
-pub(crate) use self::steps::{RUNNER, TakenOut, runner};
+pub(crate) use self::steps::{Activity, RUNNER, TakenOut, runner};
+use self::steps::{Call, Step};
 use super::scan::{comment_end, count_lines, line_end};
 
 /// Starlark collects garbage only between statements, so no more than this is made into one.
@@ -45,11 +47,11 @@ pub(super) fn shorten(source: String) -> (String, Option<TakenOut>) {
         return (source, None);
     }
     let mut shortener = Shortener::new(&source);
-    if shortener.read_file().is_none() || shortener.ends.is_empty() {
+    if shortener.read_file().is_none() || shortener.calls.is_empty() {
         return (source, None);
     }
-    let Shortener { text, ends, reader: Reader { steps, .. }, .. } = shortener;
-    (text, Some(TakenOut { source, steps, ends }))
+    let Shortener { text, calls, reader: Reader { steps, .. }, .. } = shortener;
+    (text, Some(TakenOut { source, steps, calls }))
 }
 
 /// Whether the value is long, and is unlikely to be refused as a constant.
@@ -62,15 +64,12 @@ fn is_worth_assigning(steps: &[Step]) -> bool {
 struct Shortener<'a> {
     reader: Reader<'a>,
     text: String,
-    /// The line, from 1, that `text` has reached.
-    line_of_text: usize,
-    /// Where the steps of each call in `text` end.
-    ends: Vec<usize>,
+    calls: Vec<Call>,
 }
 
 impl<'a> Shortener<'a> {
     fn new(source: &'a str) -> Self {
-        Self { reader: Reader::new(source), text: String::new(), line_of_text: 1, ends: Vec::new() }
+        Self { reader: Reader::new(source), text: String::new(), calls: Vec::new() }
     }
 
     fn read_file(&mut self) -> Option<()> {
@@ -92,18 +91,18 @@ impl<'a> Shortener<'a> {
 
     /// Takes out the statement that starts here, if it is plain and that pays.
     fn take_statement(&mut self) -> bool {
-        let start = self.reader.mark();
-        let target = self.reader.assignment_target();
-        if target.is_some() {
+        if self.reader.is_at_assignment() {
             // The statements before it may not see the new value, and those after it must.
             self.write_call("");
         }
+        let start = self.reader.mark();
+        let target = self.reader.name_and_sign().map(|name| name.within(self.reader.source));
         let is_taken = self.reader.statement_value().is_some() && {
             let steps = &self.reader.steps[start.steps..];
             if target.is_some() { is_worth_assigning(steps) } else { matches!(steps.last(), Some(Step::Call { .. })) }
         };
         if !is_taken {
-            self.reader.go_back(start, target.is_some());
+            self.reader.go_back(start);
         } else if let Some(name) = target {
             self.reader.steps.push(Step::RefuseConstant);
             self.write_call(&format!("{name} = "));
@@ -114,7 +113,7 @@ impl<'a> Shortener<'a> {
     }
 
     fn written_steps(&self) -> usize {
-        self.ends.last().copied().unwrap_or(0)
+        self.calls.last().map_or(0, |call| call.steps.end)
     }
 
     /// Writes the call that runs the steps that have been read since the last one, if there are any.
@@ -123,11 +122,17 @@ impl<'a> Shortener<'a> {
             return;
         }
         // Writing to a string cannot fail.
-        let _ = write!(self.text, "{prefix}{RUNNER}({}", self.ends.len());
+        let _ = write!(self.text, "{prefix}{RUNNER}({}", self.calls.len());
+        self.calls.push(Call { steps: self.written_steps()..self.reader.steps.len(), names: self.reader.names.len() });
         self.text.extend(self.reader.names.drain(..).flat_map(|name| [",", name]));
+        for item in self.reader.compiled.drain(..) {
+            self.text.push_str(",lambda:(");
+            self.text.extend(repeat_n('\n', item.line - self.reader.line_of_text).chain(repeat_n(' ', item.column)));
+            self.text.extend([item.text, ")"]);
+            self.reader.line_of_text = item.last_line();
+        }
         self.text.push_str(")\n");
-        self.line_of_text += 1;
-        self.ends.push(self.reader.steps.len());
+        self.reader.line_of_text += 1;
     }
 
     /// Copies the logical line that starts here, to the line that it had.
@@ -135,17 +140,19 @@ impl<'a> Shortener<'a> {
         self.write_call("");
         let Reader { source, at, line, .. } = self.reader;
         let kept = &source[at..line_end(source.as_bytes(), at)?];
-        self.text.extend(std::iter::repeat_n('\n', line - self.line_of_text));
+        self.text.extend(repeat_n('\n', line - self.reader.line_of_text));
         self.text.extend([kept, "\n"]);
         self.reader.at += kept.len();
         self.reader.line += count_lines(kept);
-        self.line_of_text = self.reader.line + 1;
+        self.reader.line_of_text = self.reader.line + 1;
         Some(())
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use starlark::syntax::{AstModule, Dialect};
+
     use super::*;
 
     fn shortened(source: &str) -> Option<String> {
@@ -161,40 +168,39 @@ mod tests {
     }
 
     #[test]
-    fn a_statement_that_is_not_plain_or_not_valid_stays() {
-        for source in [
-            "f(a = 1, a = 2)",
-            "f(a = 1, b)",
-            "f(**a, b = 1)",
-            "f(*b)",
-            "f(a = b = 1)",
-            "f(a == 1)",
-            "f(if = 1)",
-            "f(a.if)",
-            "f(lambda: 1)",
-            "f({'k': v for v in w})",
-            "f(['b', , 'c'])",
-            "f(,)",
-            "f(['b')]",
-            "f([] + ['b'] * 2)",
-            "f(f'{b}')",
-            "f('a' 'b')",
-            "f('a\nb')",
-            "f('\\x41')",
-            "f(01)",
-            "f(1.5)",
-            "f(-a)",
-            "f(99999999999)",
-            "f(a[1:])",
-            "f(a[1,])",
-            "f(a); g()",
-            "f(a) +\n g()",
-            "f\n(a)",
-            "f(a = 'b'",
-            "load('a', 'b')",
-            "a += [1, 2, 3, 4, 5, 6, 7, 8]",
-        ] {
-            assert_eq!(shortened(source), None, "{source}");
+    fn items_that_are_not_plain_keep_their_place() {
+        let source = "f(\n  a = -b, # c\n  d = 'é' | {k: 1\n    for k in e},\n  g = lambda h, i: 1)\nx = 1";
+        let items = "lambda:(\n      -b),lambda:(\n            {k: 1\n    for k in e}),lambda:(\n      lambda h, i: 1)";
+        assert_eq!(shortened(source).unwrap(), format!("S(0,f,{items})\nx = 1\n"));
+    }
+
+    fn parses(text: &str) -> bool {
+        AstModule::parse("", text.to_owned(), &Dialect::AllOptionsInternal).is_ok()
+    }
+
+    /// The other way round is harmless, since the real text is then parsed.
+    #[test]
+    fn shortening_never_mends_a_file() {
+        let valid = "X = f ( \n a . b , [ 1 , - 2 ] [ 0 ] , \n k = { 'c' : ( d , ) } | e + '''g''' , \n ** h ) \n \
+                     f ( \n [ i for i in j ] , \n k = lambda l , m : n , \n o = p [ q , r ] )";
+        let others = ["if", "load", "01", "1.", "*", "==", ";", "\\", "'", "'\\x'", "r", "#", "$", "k", "é", "\n "];
+        let tokens = Vec::from_iter(valid.split(' '));
+        let (random, mut taken) = (&mut fastrand::Rng::with_seed(0), 0);
+        for _ in 0..20_000 {
+            let mut mutated = tokens.clone();
+            for _ in 0..random.usize(1..4) {
+                let (at, other) = (
+                    random.usize(..mutated.len()),
+                    random.choice(tokens.iter().chain(&others).collect::<Vec<_>>()).unwrap(),
+                );
+                mutated.splice(at..at + random.usize(..2), random.bool().then_some(*other));
+            }
+            let source = mutated.join(if random.bool() { " " } else { "" }).replace("\n f", "\nf");
+            if shortened(&source).is_some_and(|text| parses(&text)) {
+                assert!(parses(&source), "{source}");
+                taken += 1;
+            }
         }
+        assert!(taken > 500, "{taken}");
     }
 }

@@ -5,11 +5,14 @@ use rustc_hash::FxBuildHasher;
 use smallvec::SmallVec;
 
 use super::steps::{Span, Step, unescaped};
-use crate::eval::scan::{comment_end, count_lines, is_word_byte};
+use crate::eval::scan::{brackets_end, comment_end, count_lines, is_word_byte, item_end};
 
 /// Deeper brackets and longer chains are left to the parser, which has limits and the stack for them.
 const DEEPEST: usize = 16;
 const LONGEST_CHAIN: usize = 100;
+
+/// Each is compared with all before it.
+const MOST_KEYWORDS: usize = 500;
 
 /// Starlark's keywords and reserved words.
 #[rustfmt::skip]
@@ -28,40 +31,74 @@ pub(super) struct Reader<'a> {
     pub at: usize,
     /// The line of `at`, from 1.
     pub line: usize,
+    /// The line that the shortened text has reached.
+    pub line_of_text: usize,
     /// How many brackets are open.
     depth: usize,
     pub steps: Vec<Step>,
     /// What each [`Step::Name`] refers to.
     pub names: IndexSet<&'a str, FxBuildHasher>,
+    /// What each [`Step::Compiled`] refers to.
+    pub compiled: Vec<Compiled<'a>>,
 }
 
-/// The start of a statement.
+/// An item that is not plain, within a statement that is.
+pub(super) struct Compiled<'a> {
+    pub text: &'a str,
+    pub line: usize,
+    /// In characters, from 0.
+    pub column: usize,
+}
+
+impl Compiled<'_> {
+    pub fn last_line(&self) -> usize {
+        self.line + count_lines(self.text)
+    }
+}
+
+/// A place to go back to.
 #[derive(Clone, Copy)]
 pub(super) struct Mark {
     at: usize,
     line: usize,
+    depth: usize,
     pub steps: usize,
     names: usize,
+    compiled: usize,
 }
 
 impl<'a> Reader<'a> {
     pub fn new(source: &'a str) -> Self {
-        Self { source, at: 0, line: 1, depth: 0, steps: Vec::new(), names: IndexSet::default() }
+        Self {
+            source,
+            at: 0,
+            line: 1,
+            line_of_text: 1,
+            depth: 0,
+            steps: Vec::new(),
+            names: IndexSet::default(),
+            compiled: Vec::new(),
+        }
     }
 
     pub fn mark(&self) -> Mark {
-        Mark { at: self.at, line: self.line, steps: self.steps.len(), names: self.names.len() }
+        let Self { at, line, depth, .. } = *self;
+        Mark { at, line, depth, steps: self.steps.len(), names: self.names.len(), compiled: self.compiled.len() }
     }
 
-    pub fn go_back(&mut self, mark: Mark, names_were_drained: bool) {
-        (self.at, self.line, self.depth) = (mark.at, mark.line, 0);
+    pub fn go_back(&mut self, mark: Mark) {
+        (self.at, self.line, self.depth) = (mark.at, mark.line, mark.depth);
         self.steps.truncate(mark.steps);
-        self.names.truncate(if names_were_drained { 0 } else { mark.names });
+        self.names.truncate(mark.names);
+        self.compiled.truncate(mark.compiled);
     }
 
-    /// Reads `NAME =` if that stands here.
-    pub fn assignment_target(&mut self) -> Option<&'a str> {
-        self.name_and_sign().map(|name| name.within(self.source))
+    /// Whether `NAME =` stands here.
+    pub fn is_at_assignment(&mut self) -> bool {
+        let start = self.mark();
+        let is_there = self.name_and_sign().is_some();
+        self.go_back(start);
+        is_there
     }
 
     /// Reads an expression, up to the end of its last line.
@@ -75,17 +112,30 @@ impl<'a> Reader<'a> {
     }
 
     /// Moves on to the next token, and gives its first byte. Outside brackets a line break is a token.
+    #[inline]
     fn peek(&mut self) -> Option<u8> {
+        match self.byte(self.at)? {
+            b' ' | b'\n' | b'#' => self.skip_space(),
+            other => Some(other),
+        }
+    }
+
+    fn skip_space(&mut self) -> Option<u8> {
+        let (bytes, mut at) = (self.source.as_bytes(), self.at);
         loop {
-            match self.byte(self.at)? {
-                b' ' => self.at += 1,
-                b'\n' if self.depth > 0 => (self.at, self.line) = (self.at + 1, self.line + 1),
-                b'#' => self.at = comment_end(self.source.as_bytes(), self.at),
-                other => return Some(other),
+            match bytes.get(at) {
+                Some(b' ') => at += 1,
+                Some(b'\n') if self.depth > 0 => (at, self.line) = (at + 1, self.line + 1),
+                Some(b'#') => at = comment_end(bytes, at),
+                other => {
+                    self.at = at;
+                    return other.copied();
+                }
             }
         }
     }
 
+    #[inline]
     fn take(&mut self, byte: u8) -> bool {
         let is_there = self.peek() == Some(byte);
         self.at += usize::from(is_there);
@@ -104,7 +154,7 @@ impl<'a> Reader<'a> {
     }
 
     /// Reads `NAME =` if that stands here, and otherwise nothing.
-    fn name_and_sign(&mut self) -> Option<Span> {
+    pub fn name_and_sign(&mut self) -> Option<Span> {
         let before = (self.at, self.line);
         let name = self.name().filter(|_| self.take(b'=') && self.byte(self.at) != Some(b'='));
         if name.is_none() {
@@ -114,18 +164,25 @@ impl<'a> Reader<'a> {
     }
 
     fn expression(&mut self) -> Option<()> {
-        self.chain(b'|', Step::Or, |reader| reader.chain(b'+', Step::Add, Self::operand))
-    }
-
-    /// Reads terms with `sign` between them.
-    fn chain(&mut self, sign: u8, step: Step, term: impl Fn(&mut Self) -> Option<()>) -> Option<()> {
-        term(self)?;
+        // A `|` waits for the sum on its right.
+        let mut is_or_open = false;
+        self.operand()?;
         for _ in 0..LONGEST_CHAIN {
-            if !self.take(sign) {
+            let sign = self.peek();
+            if sign != Some(b'+') && is_or_open {
+                self.steps.push(Step::Or);
+                is_or_open = false;
+            }
+            if !matches!(sign, Some(b'+' | b'|')) {
                 return Some(());
             }
-            term(self)?;
-            self.steps.push(step);
+            self.at += 1;
+            self.operand()?;
+            if sign == Some(b'+') {
+                self.steps.push(Step::Add);
+            } else {
+                is_or_open = true;
+            }
         }
         None
     }
@@ -135,8 +192,7 @@ impl<'a> Reader<'a> {
         let (first, line) = (self.peek()?, self.line);
         let step = match first {
             b'"' | b'\'' => self.string(first)?,
-            b'[' => Step::List(self.items(b']', Self::expression)?),
-            b'{' => Step::Dict(self.items(b'}', Self::entry)?),
+            b'[' | b'{' => self.collection(first)?,
             b'(' => return self.parentheses(),
             b'-' | b'0'..=b'9' => return self.integer(),
             _ => {
@@ -223,9 +279,46 @@ impl<'a> Reader<'a> {
         self.close(closing).map(|()| count)
     }
 
+    /// Reads an expression that a comma or a bracket ends. If it is not plain, it is left to the compiler.
+    fn item(&mut self) -> Option<()> {
+        self.peek().filter(|&first| first != b'*')?;
+        let start = self.mark();
+        if self.expression().is_some() && matches!(self.peek(), Some(b',' | b')' | b']' | b'}')) {
+            return Some(());
+        }
+        let step = self.leave_to_compiler(start, item_end)?;
+        self.steps.push(step);
+        Some(())
+    }
+
+    /// Reads again from `start`, up to where `find_end` says, as an item that is not plain.
+    fn leave_to_compiler(&mut self, start: Mark, find_end: fn(&[u8], usize) -> Option<usize>) -> Option<Step> {
+        self.go_back(start);
+        // It can keep its column only if its `lambda` fits on an earlier line.
+        if self.line <= self.compiled.last().map_or(self.line_of_text, Compiled::last_line) {
+            return None;
+        }
+        let end = find_end(self.source.as_bytes(), self.at).filter(|&end| end > self.at)?;
+        let before = self.source[..self.at].rsplit('\n').next()?;
+        let item = Compiled { text: &self.source[self.at..end], line: self.line, column: before.chars().count() };
+        (self.at, self.line) = (end, item.last_line());
+        self.compiled.push(item);
+        Some(Step::Compiled(self.compiled.len() as u32 - 1))
+    }
+
+    /// Reads a list or a dict. A comprehension is left to the compiler.
+    fn collection(&mut self, opening: u8) -> Option<Step> {
+        let start = self.mark();
+        let step = match opening {
+            b'[' => self.items(b']', Self::item).map(Step::List),
+            _ => self.items(b'}', Self::entry).map(Step::Dict),
+        };
+        step.or_else(|| self.leave_to_compiler(start, brackets_end))
+    }
+
     fn entry(&mut self) -> Option<()> {
         self.expression()?;
-        self.take(b':').then(|| self.expression())?
+        self.take(b':').then(|| self.item())?
     }
 
     fn parentheses(&mut self) -> Option<()> {
@@ -257,18 +350,19 @@ impl<'a> Reader<'a> {
             if reader.source[reader.at..].starts_with("**") {
                 (reader.at, has_spread) = (reader.at + 2, true);
             } else if let Some(keyword) = reader.name_and_sign() {
+                // A repeat is an error even in a statement that is never reached.
+                let is_repeat = |known: &Span| known.within(reader.source) == keyword.within(reader.source);
+                if keywords.len() == MOST_KEYWORDS
+                    || keywords.iter().any(|known| known.len() == keyword.len() && is_repeat(known))
+                {
+                    return None;
+                }
                 keywords.push(keyword);
             } else {
                 positional = positional.checked_add(1).filter(|_| keywords.is_empty())?;
             }
-            reader.expression()
+            reader.item()
         })?;
-        // A repeat is an error even in a statement that is never reached.
-        let mut sorted = SmallVec::<[&str; 16]>::from_iter(keywords.iter().map(|keyword| keyword.within(self.source)));
-        sorted.sort_unstable_by_key(|keyword| (keyword.len(), *keyword));
-        if sorted.windows(2).any(|pair| pair[0] == pair[1]) {
-            return None;
-        }
         self.steps.extend(keywords.into_iter().map(Step::Keyword));
         Some(Step::Call { line: line as u32, positional, has_spread })
     }

@@ -31,6 +31,10 @@ impl Span {
         Self { start: range.start as u32, end: range.end as u32 }
     }
 
+    pub fn len(self) -> u32 {
+        self.end - self.start
+    }
+
     pub fn within(self, source: &str) -> &str {
         &source[self.start as usize..self.end as usize]
     }
@@ -45,6 +49,8 @@ pub(super) enum Step {
     Integer(i32),
     /// The value of one of the names that [`RUNNER`] was given.
     Name(u32),
+    /// The result of one of the functions that it was given after them.
+    Compiled(u32),
     Member(Span),
     List(u32),
     Tuple(u32),
@@ -91,15 +97,35 @@ pub(crate) struct TakenOut {
     /// The real text of the file.
     pub source: String,
     pub(super) steps: Vec<Step>,
-    /// Where the steps of each call of [`RUNNER`] end.
-    pub(super) ends: Vec<usize>,
+    pub(super) calls: Vec<Call>,
 }
 
-/// One call of [`RUNNER`]. Its methods give `None` for any fault, which is for the real text to report.
+/// One call of [`RUNNER`] in the shortened text.
+#[derive(Debug)]
+pub(super) struct Call {
+    pub steps: Range<usize>,
+    /// How many names it passes.
+    pub names: usize,
+}
+
+/// What the steps of a file are doing.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Activity {
+    Nothing,
+    /// Starlark's stack does not show this call, which starts on `line`.
+    Calling {
+        line: usize,
+    },
+    /// Starlark's stack shows the call of [`RUNNER`] too.
+    RunningCompiledItem,
+}
+
+/// Runs one [`Call`]. Its methods give `None` for any fault, which is for the real text to report.
 struct Machine<'a, 'v> {
     source: &'a str,
     context: &'a Context,
     names: &'a [Value<'v>],
+    compiled: &'a [Value<'v>],
     stack: Vec<Value<'v>>,
     /// The named arguments of the call that is being put together.
     named: Vec<(&'a str, Value<'v>)>,
@@ -114,6 +140,10 @@ impl<'v> Machine<'_, 'v> {
                 Step::EscapedString(text) => strings.alloc_str(&unescape(text.within(self.source))?).to_value(),
                 Step::Integer(number) => heap.alloc(number),
                 Step::Name(position) => *self.names.get(position as usize)?,
+                Step::Compiled(position) => {
+                    self.context.steps_activity.set(Activity::RunningCompiledItem);
+                    eval.eval_function(*self.compiled.get(position as usize)?, &[], &[]).ok()?
+                }
                 Step::Member(name) => self.stack.pop()?.get_attr(name.within(self.source), heap).ok()??,
                 Step::List(length) => heap.alloc(AllocList(self.take(length as usize))),
                 Step::Tuple(length) => heap.alloc(AllocTuple(self.take(length as usize))),
@@ -134,7 +164,7 @@ impl<'v> Machine<'_, 'v> {
                     continue;
                 }
                 Step::Call { line, positional, has_spread } => {
-                    self.context.line_of_step.set(Some(line as usize));
+                    self.context.steps_activity.set(Activity::Calling { line: line as usize });
                     self.call(positional.into(), has_spread, eval)?
                 }
                 Step::RefuseConstant => self.stack.pop().filter(|&value| !might_be_folded(value))?,
@@ -208,15 +238,16 @@ static TWO_INDEXES: LazyLock<Option<OwnedFrozenValue>> = LazyLock::new(|| {
 fn functions(builder: &mut GlobalsBuilder) {
     fn steps<'v>(
         #[starlark(require = pos)] position: usize,
-        #[starlark(args)] names: UnpackTuple<Value<'v>>,
+        #[starlark(args)] arguments: UnpackTuple<Value<'v>>,
         eval: &mut Evaluator<'v, '_, '_>,
     ) -> anyhow::Result<Value<'v>> {
         let context = Context::of(eval)?;
-        let TakenOut { source, steps, ends } = &**context.taken_out.get().context("the file was not shortened")?;
-        let start = position.checked_sub(1).map_or(0, |before| ends[before]);
-        let mut machine = Machine { source, context, names: &names.items, stack: Vec::new(), named: Vec::new() };
-        let value = machine.run(&steps[start..ends[position]], eval);
-        context.line_of_step.set(None);
+        let TakenOut { source, steps, calls } = &**context.taken_out.get().context("the file was not shortened")?;
+        let call = calls.get(position).context("there is no such call")?;
+        let (names, compiled) = arguments.items.split_at_checked(call.names).context("a name is missing")?;
+        let mut machine = Machine { source, context, names, compiled, stack: Vec::new(), named: Vec::new() };
+        let value = machine.run(&steps[call.steps.clone()], eval);
+        context.steps_activity.set(Activity::Nothing);
         value.ok_or_else(|| anyhow!("a step failed"))
     }
 }

@@ -73,18 +73,24 @@ pub(super) struct PreparedLazily {
 }
 
 impl LazyFile {
-    fn new(loader: Weak<Loader>, key: ModuleKey, path: Name, outline: Outline) -> Result<Arc<Self>, Error> {
+    fn new(loader: &Loader, key: ModuleKey, outline: Outline) -> Result<Arc<Self>, Error> {
+        let (path, in_prelude) = (loader.path_of(key.file), key.file.cell() == loader.runtime.cells.prelude);
         let definitions = Arc::new(OnceLock::new());
         let functions = Scope::with_temp_heap(|scope| {
             for (index, function) in outline.functions.iter().enumerate() {
-                let value =
-                    LazyFunction { file: path, name: function.name.clone(), index, definitions: definitions.clone() };
+                let value = LazyFunction {
+                    file: path,
+                    in_prelude,
+                    name: function.name.clone(),
+                    index,
+                    definitions: definitions.clone(),
+                };
                 scope.set(&function.name, scope.frozen_heap().alloc(value).to_value());
             }
             scope.freeze().map_err(|error| Error::internal(format!("{error:?}")))
         })?;
         let file = Arc::new(Self {
-            loader,
+            loader: loader.this.clone(),
             key,
             path,
             functions,
@@ -123,11 +129,9 @@ impl LazyFile {
 
     /// The globals that could be constants, in the order of the list with which the evaluated text ends.
     fn possible_constants(&self) -> impl Iterator<Item = &str> {
-        self.outline
-            .variables
-            .iter()
-            .filter(|(_, variable)| variable.sole_assignment.is_some())
-            .map(|(name, _)| &**name)
+        // Only the compilation of a function asks.
+        let variables = self.outline.variables.iter().filter(|_| !self.outline.functions.is_empty());
+        variables.filter(|(_, variable)| variable.sole_assignment.is_some()).map(|(name, _)| &**name)
     }
 }
 
@@ -145,11 +149,14 @@ impl Loader {
                 return Ok(None);
             }
             let text = self.runtime.cells.open(file.cell())?.read(&file.package().join(file.name()))?;
-            let Some(outline) = text.and_then(Outline::of) else { return Ok(None) };
+            // `dedupe` can tell the constants of functions that are compiled apart.
+            let Some(outline) = text.filter(|text| in_prelude || !text.contains("dedupe")).and_then(Outline::of) else {
+                return Ok(None);
+            };
             if in_prelude {
                 self.runtime.count_file(outline.text.len());
             }
-            LazyFile::new(self.this.clone(), key, self.path_of(file), outline).map(Some)
+            LazyFile::new(self, key, outline).map(Some)
         };
         lazy.0.get(key, outline).map(Option::as_ref)
     }
@@ -179,7 +186,7 @@ impl Loader {
         }
         let text =
             format!("{}\n[{}]", file.outline.text_at_once(), Vec::from_iter(file.possible_constants()).join(","));
-        let parsed = self.parse_text(file.path, text, FileType::Library, file.key.file.cell())?;
+        let parsed = self.parse_text(file.path, text, FileType::Library)?;
         Ok((Prepared::Lazy(Box::new(PreparedLazily { file: file.clone(), parsed, unevaluated })), imports))
     }
 

@@ -171,7 +171,7 @@ fn read_load<'a>(tokens: &[Token<'a>], span: Range<usize>, names: &mut Names<'a>
 impl Outline {
     /// `None` if the file has to be loaded whole.
     pub fn of(text: String) -> Option<Self> {
-        if text.contains('\t') {
+        if memchr::memchr(b'\t', text.as_bytes()).is_some() {
             return None;
         }
         let lines = scan::lines(&text)?;

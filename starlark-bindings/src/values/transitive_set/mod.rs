@@ -23,8 +23,8 @@ use self::ordering::Ordering;
 use super::expected;
 use super::type_tag::tagged_complex_value;
 use super::types::{Matcher, new_type};
-use crate::eval::Context;
 use crate::eval::file_state::GlobalName;
+use crate::eval::{Context, Variation};
 use crate::strict::Form;
 
 const ODD_ARGUMENT: Form = Form::Tolerated("an argument that `transitive_set` does not have");
@@ -305,7 +305,7 @@ pub(crate) fn functions(builder: &mut GlobalsBuilder) {
     ) -> anyhow::Result<Definition<'v>> {
         let context = Context::of(eval)?;
         // To Buck2 it is another type for each cell that loads the file.
-        context.note_variation(crate::eval::Variation::InIdentity);
+        context.note_variation(Variation::InIdentity);
         let name = context.expect_global(UNNAMED, eval);
         let mut definition =
             Definition { name, as_type: OnceLock::new(), operations: Vec::new(), functions: Vec::new() };
