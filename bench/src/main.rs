@@ -154,7 +154,11 @@ fn project(spelled: &str, args: &Args) -> anyhow::Result<()> {
     let words = shlex::split(command).with_context(|| format!("`{command}` has an open quote"))?;
     let arguments = Vec::from_iter(words.iter().map(String::as_str));
     let mut series = Series::new(rival_probes(Path::new(folder), &arguments, args));
-    (0..args.runs.get()).try_for_each(|_| series.run_round())?;
+    for _ in 0..args.runs.get() {
+        // The first probe of a round would otherwise pay alone for files that the system has dropped from its cache.
+        series.warm_up(&[OURS, OTHER])?;
+        series.run_round()?;
+    }
     print_with_rivals(&format!("{folder}: {command}"), &series);
     Ok(())
 }

@@ -47,6 +47,11 @@ impl<'a> Series<'a> {
         self.0.iter_mut().try_for_each(|((_, probe), samples)| probe().map(|sample| samples.push(sample)))
     }
 
+    /// Runs the probes called `names` without taking a sample.
+    pub fn warm_up(&self, names: &[&str]) -> anyhow::Result<()> {
+        self.0.iter().filter(|((name, _), _)| names.contains(name)).try_for_each(|((_, probe), _)| probe().map(drop))
+    }
+
     /// The samples of the probe called `name`, if there is one.
     pub fn samples(&self, name: &str) -> Option<&[Sample]> {
         self.0.iter().find(|((known, _), _)| *known == name).map(|(_, samples)| &samples[..])
