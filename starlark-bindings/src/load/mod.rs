@@ -5,47 +5,25 @@ mod data;
 mod imports;
 mod lazy;
 pub mod modules;
+mod once;
 mod package_file;
 mod schedule;
 mod source;
 
-use std::hash::Hash;
 use std::sync::{Arc, OnceLock, Weak};
 
-use cfgraph_config::shared::{LabelMap, Table};
+use cfgraph_config::shared::LabelMap;
 use cfgraph_config::{Package, Pattern, ProvidersLabel};
 use cfgraph_graph::{Error, Target};
 
 use self::build_file::LoadedPackage;
 use self::lazy::LazyFiles;
 use self::modules::Modules;
+use self::once::OnceMap;
 use crate::callbacks::modifiers::ProjectConstructor;
 use crate::eval::Runtime;
 use crate::eval::file_state::Tree;
 use crate::options::Limits;
-
-/// Values that are computed once each. A thread that wants one under way waits for it.
-pub(crate) struct OnceMap<K, V>(Table<(K, OnceLock<Result<V, Error>>)>);
-
-impl<K: Hash + Eq + Copy, V> OnceMap<K, V> {
-    fn new() -> Self {
-        Self(Table::new())
-    }
-
-    fn get(&self, key: K, compute: impl FnOnce() -> Result<V, Error>) -> Result<&V, Error> {
-        self.0.get_or_add(key, OnceLock::new).get_or_init(compute).as_ref().map_err(Clone::clone)
-    }
-
-    /// Those that were computed without error, in no particular order.
-    pub fn values(&self) -> impl Iterator<Item = &V> {
-        self.0.iter().filter_map(|(_, slot)| slot.get()?.as_ref().ok())
-    }
-
-    /// The errors of the others.
-    pub fn errors(&self) -> impl Iterator<Item = &Error> {
-        self.0.iter().filter_map(|(_, slot)| slot.get()?.as_ref().err())
-    }
-}
 
 type Detector = Vec<(Pattern, ProvidersLabel)>;
 
@@ -103,7 +81,7 @@ impl Loader {
     }
 
     pub fn package(&self, package: Package) -> Result<&LoadedPackage, Error> {
-        self.packages.get(package, || self.evaluate_build_file(package))
+        self.packages.get_helping(self, package, || self.evaluate_build_file(package))
     }
 
     fn root_tree(&self) -> Result<&Tree, Error> {

@@ -16,7 +16,7 @@ use crate::eval::{Context, Phase};
 
 impl Loader {
     pub fn tree(&self, folder: Package) -> Result<&Arc<Tree>, Error> {
-        self.trees.get(folder, || {
+        self.trees.get_helping(self, folder, || {
             let parent = self.runtime.cells.parent(folder).map(|parent| self.tree(parent)).transpose()?;
             self.evaluate_package_file(folder, parent.cloned().unwrap_or_default())
         })

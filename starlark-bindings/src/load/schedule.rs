@@ -5,6 +5,7 @@
 
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::time::Duration;
 
 use cfgraph_config::Cell;
 use cfgraph_graph::{Error, InputKind};
@@ -15,6 +16,9 @@ use super::Loader;
 use super::imports::{FileId, Import};
 use super::modules::{Module, ModuleKey, Prepared};
 use crate::eval::running::Running;
+
+/// A thread that has panicked wakes nobody.
+const LONGEST_SLEEP: Duration = Duration::from_secs(1);
 
 enum Task {
     Read(ModuleKey),
@@ -46,6 +50,8 @@ struct State {
     unfinished: FxHashMap<ModuleKey, Unfinished>,
     queue: VecDeque<Task>,
     running: Vec<FileId>,
+    /// How many threads have nothing to do.
+    waiting: usize,
     /// How many the pool has been asked for that have not ended.
     helpers: usize,
 }
@@ -80,22 +86,42 @@ impl Loader {
         for import in imports {
             worker.request(&mut state, self.key(import, cell));
         }
-        while !is_done() {
-            if !worker.advance(&mut state) {
-                worker.batch.changed.wait(&mut state);
-            }
+        worker.batch.changed.notify_all();
+        worker.work_until(&mut state, is_done);
+    }
+
+    /// Loads what others wait for, until `is_done`. Whoever makes that true calls [`wake_helpers`](Self::wake_helpers).
+    pub(super) fn help_until(&self, is_done: impl Fn() -> bool) {
+        if !Running::is_here() {
+            let worker = Worker { loader: self, batch: &self.modules.batch, is_private: false };
+            worker.work_until(&mut worker.batch.state.lock(), is_done);
         }
     }
 
-    fn help_with_batch(&self) {
+    pub(super) fn wake_helpers(&self) {
+        let _state = self.modules.batch.state.lock();
+        self.modules.batch.changed.notify_all();
+    }
+
+    /// Loads what others wait for, as long as there is more of that than they can do.
+    pub fn help_with_batch(&self) {
         let worker = Worker { loader: self, batch: &self.modules.batch, is_private: false };
         let mut state = worker.batch.state.lock();
-        while !Running::is_here() && worker.advance(&mut state) {}
-        state.helpers -= 1;
+        while !Running::is_here() && state.queue.len() > state.waiting && worker.advance(&mut state) {}
     }
 }
 
 impl Worker<'_> {
+    fn work_until(&self, state: &mut MutexGuard<'_, State>, is_done: impl Fn() -> bool) {
+        while !is_done() {
+            if !self.advance(state) {
+                state.waiting += 1;
+                self.batch.changed.wait_for(state, LONGEST_SLEEP);
+                state.waiting -= 1;
+            }
+        }
+    }
+
     /// Starts on `key` unless it is done, and returns its entry if it is not.
     fn request<'s>(&self, state: &'s mut State, key: ModuleKey) -> Option<&'s mut Unfinished> {
         self.loader.modules.get(key).is_none().then(|| {
@@ -138,10 +164,18 @@ impl Worker<'_> {
     }
 
     fn ask_for_help(&self, state: &mut State) {
-        if !self.is_private && state.queue.len() > state.helpers && state.helpers + 1 < rayon::current_num_threads() {
+        if !self.is_private
+            && state.queue.len() > state.helpers + state.waiting
+            && state.helpers + 1 < rayon::current_num_threads()
+        {
             state.helpers += 1;
             let loader = self.loader.this.clone();
-            rayon::spawn(move || loader.upgrade().iter().for_each(|loader| loader.help_with_batch()));
+            rayon::spawn(move || {
+                if let Some(loader) = loader.upgrade() {
+                    loader.help_with_batch();
+                    loader.modules.batch.state.lock().helpers -= 1;
+                }
+            });
         }
     }
 

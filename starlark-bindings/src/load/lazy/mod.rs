@@ -27,9 +27,10 @@ use starlark::eval::FileLoader;
 use starlark::values::OwnedFrozenValue;
 
 use self::outline::{Outline, Symbol};
+use super::Loader;
 use super::imports::{FileId, Import};
 use super::modules::{Module, ModuleKey, Prepared};
-use super::{Loader, OnceMap};
+use super::once::OnceMap;
 use crate::eval::parse::{FileType, Parsed};
 use crate::eval::{Context, Phase, Variation};
 use crate::values::function::LazyFunction;
