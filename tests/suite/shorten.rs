@@ -23,6 +23,9 @@ fn a_build_file_makes_the_same_values_and_errors() {
         ("a = ['x']\nb = ['x']\na.append(1)\nprint(a, b)", "[\"x\", 1] [\"x\"]"),
         ("a = []\nprint(dict(x = a.append(1), y = ['', len(a)],\nz = not a.append(2), w = len(a)))", "\"w\": 2"),
         ("print(dict(a = ['x'] + select({'k': dict(b = 1)}) + ['y'] + []))", "[\"x\"] + select({\"k\": {\"b\": 1}})"),
+        ("def get():\n    return [a]\na = [1]\nb = [get(), a]\na = [2]\nprint(b, get(), a)", "[[[1]], [1]] [[2]] [2]"),
+        ("a = 'x'\nb = [\n    a * 2,\n]\nc = [a, b]\nprint(c)", "[\"x\", [\"xx\"]]"),
+        ("a = [b]\nb = [1]", "BUCK:1:6"),
         ("select = len\nprint(dict(a = select({'k': []})))", "{\"a\": 1}"),
         ("N = 'bc'\nprint(dedupe(['a' + N, 'abc']))", "[\"abc\"]"),
         ("print(dict(b = ['c'] + {}))", "not supported"),
@@ -69,6 +72,16 @@ fn a_library_makes_the_same_values_and_warnings() {
     }
 }
 
+#[test]
+fn a_private_global_stays_private() {
+    assert_same("_X = [1]", "load(':lib.bzl', '_X')", "private");
+    let sandbox = Sandbox::new();
+    sandbox.write("lib.bzl", "_X = [1]\nY = [2]");
+    sandbox.write("BUCK", "print(implicit_package_symbol('_X'), implicit_package_symbol('Y'))");
+    let run = sandbox.run("targets //: -c buildfile.package_includes==>//:lib.bzl");
+    assert!(run.stderr.contains("None [2]"), "{run:?}");
+}
+
 /// An expression that makes a list, over several lines. `note` records the order of evaluation.
 fn random_list(random: &mut fastrand::Rng, depth: usize) -> String {
     if depth == 0 {
@@ -97,7 +110,7 @@ fn random_statements_compute_the_same() {
         for _ in 0..20 {
             let list = random_list(random, 3);
             if random.bool() {
-                writeln!(text, "V = note({list})\nprint(V)")
+                writeln!(text, "V = [{list}]\nL = note(V + [])[:1]\nprint(V)")
             } else {
                 writeln!(text, "\nprint({list})")
             }

@@ -92,9 +92,11 @@ pub(super) fn functions(builder: &mut GlobalsBuilder) {
         eval: &mut Evaluator<'v, '_, '_>,
     ) -> anyhow::Result<Value<'v>> {
         let symbols = &Context::of(eval)?.build_file("implicit_package_symbol")?.implicit_symbols;
-        let found = symbols
-            .as_ref()
-            .and_then(|symbols| symbols.module.get(symbols.by_alias.get(name).map_or(name, String::as_str)).ok());
+        let found = symbols.as_ref().and_then(|symbols| {
+            let name = symbols.by_alias.get(name).map_or(name, String::as_str);
+            // A global that was set without the compiler is not marked as private.
+            symbols.module.get(name).ok().filter(|_| !name.starts_with('_'))
+        });
         let found = found.map(|value| eval.heap().access_owned_frozen_value(&value));
         Ok(found.or(default).unwrap_or_else(Value::new_none))
     }

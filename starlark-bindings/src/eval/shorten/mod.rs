@@ -2,12 +2,12 @@
 //!
 //! A statement is plain if it stands at the top of the file, is a call or `NAME = ...`, and is made of names, strings,
 //! small integers, lists, tuples, dicts, members, indexes, calls, `+` and `|`. It is read into steps that act on
-//! Starlark's own values. Its place is taken by a call that is given the names that it uses, and a `lambda` for each
-//! item that is something else:
+//! Starlark's own values. One call takes the place of a run of them. It is given the names that they use, and a `lambda`
+//! for each item that is something else:
 //!
 //! ```text
-//! A = ["a.c"] + glob(["*.h"])         A = _cfgraph_steps(0,glob)
-//! lib(name = "a", srcs = A)           _cfgraph_steps(1,lib,A,lambda:(
+//! A = ["a.c"] + glob(["*.h"])         [A,] = _cfgraph_steps(0,glob,lib)
+//! lib(name = "a", srcs = A)           _cfgraph_steps(1,lib,lambda:(
 //! lib(name = "b%d" % 1)                          "b%d" % 1))
 //! B = [f for f in A]                  B = [f for f in A]
 //! ```
@@ -32,9 +32,6 @@ use super::scan::{comment_end, count_lines, line_end};
 /// Starlark collects garbage only between statements, so no more than this is made into one.
 const MOST_STEPS_TOGETHER: usize = 4096;
 
-/// A shorter value is as quick to compile as the call that would stand for it.
-const FEWEST_STEPS_ASSIGNED: usize = 8;
-
 /// The shortened text and what was taken out of it; or `source` as it is, if that has to be left whole.
 pub(super) fn shorten(source: String) -> (String, Option<TakenOut>) {
     let has = |word: &str| memchr::memmem::find(source.as_bytes(), word.as_bytes()).is_some();
@@ -54,11 +51,19 @@ pub(super) fn shorten(source: String) -> (String, Option<TakenOut>) {
     (text, Some(TakenOut { source, steps, calls }))
 }
 
-/// Whether the value is long, and is unlikely to be refused as a constant.
+/// Whether a value is unlikely to be refused as a constant, which would have the file evaluated twice.
 fn is_worth_assigning(steps: &[Step]) -> bool {
-    steps.len() >= FEWEST_STEPS_ASSIGNED
-        && steps.iter().any(|step| matches!(step, Step::List(_) | Step::Dict(_) | Step::Keyword(_)))
-        && !matches!(steps, [.., Step::Tuple(_)] | [Step::String(_) | Step::EscapedString(_), Step::Member(_), ..])
+    match steps {
+        [Step::String(_) | Step::EscapedString(_) | Step::Integer(_)] | [.., Step::List(_) | Step::Dict(_)] => true,
+        [Step::String(_) | Step::EscapedString(_), ..] | [.., Step::Tuple(_) | Step::Index] => false,
+        // As in `enum("a", "b", "c", "d")`.
+        [_, arguments @ .., Step::Call { positional: 4.., .. }]
+            if arguments.iter().all(|step| matches!(step, Step::String(_))) =>
+        {
+            true
+        }
+        _ => steps.iter().any(|step| matches!(step, Step::List(_) | Step::Dict(_) | Step::Keyword(_))),
+    }
 }
 
 struct Shortener<'a> {
@@ -85,31 +90,35 @@ impl<'a> Shortener<'a> {
             self.reader.at += 1;
             self.reader.line += 1;
         }
-        self.write_call("");
+        self.write_call();
         Some(())
     }
 
     /// Takes out the statement that starts here, if it is plain and that pays.
     fn take_statement(&mut self) -> bool {
-        if self.reader.is_at_assignment() {
-            // The statements before it may not see the new value, and those after it must.
-            self.write_call("");
-        }
         let start = self.reader.mark();
-        let target = self.reader.name_and_sign().map(|name| name.within(self.reader.source));
+        let target = self.reader.name_and_sign();
         let is_taken = self.reader.statement_value().is_some() && {
             let steps = &self.reader.steps[start.steps..];
             if target.is_some() { is_worth_assigning(steps) } else { matches!(steps.last(), Some(Step::Call { .. })) }
         };
-        if !is_taken {
+        let Reader { source, assigned, compiled, .. } = &self.reader;
+        // The compiler has to see the values of all earlier globals, and how often each is assigned.
+        let needs_own_call = compiled.len() > start.compiled && !assigned.is_empty()
+            || target.is_some_and(|name| assigned.contains(name.within(source)));
+        if !is_taken || needs_own_call {
             self.reader.go_back(start);
-        } else if let Some(name) = target {
-            self.reader.steps.push(Step::RefuseConstant);
-            self.write_call(&format!("{name} = "));
-        } else if self.reader.steps.len() - self.written_steps() > MOST_STEPS_TOGETHER {
-            self.write_call("");
+            self.write_call();
+            return is_taken && self.take_statement();
         }
-        is_taken
+        if let Some(name) = target {
+            self.reader.steps.push(Step::Assign(name));
+            self.reader.assigned.insert(name.within(self.reader.source));
+        }
+        if self.reader.steps.len() - self.written_steps() > MOST_STEPS_TOGETHER {
+            self.write_call();
+        }
+        true
     }
 
     fn written_steps(&self) -> usize {
@@ -117,12 +126,17 @@ impl<'a> Shortener<'a> {
     }
 
     /// Writes the call that runs the steps that have been read since the last one, if there are any.
-    fn write_call(&mut self, prefix: &str) {
+    fn write_call(&mut self) {
         if self.reader.steps.len() == self.written_steps() {
             return;
         }
+        if !self.reader.assigned.is_empty() {
+            self.text.push('[');
+            self.text.extend(self.reader.assigned.drain(..).flat_map(|name| [name, ","]));
+            self.text.push_str("] = ");
+        }
         // Writing to a string cannot fail.
-        let _ = write!(self.text, "{prefix}{RUNNER}({}", self.calls.len());
+        let _ = write!(self.text, "{RUNNER}({}", self.calls.len());
         self.calls.push(Call { steps: self.written_steps()..self.reader.steps.len(), names: self.reader.names.len() });
         self.text.extend(self.reader.names.drain(..).flat_map(|name| [",", name]));
         for item in self.reader.compiled.drain(..) {
@@ -137,7 +151,7 @@ impl<'a> Shortener<'a> {
 
     /// Copies the logical line that starts here, to the line that it had.
     fn keep_line(&mut self) -> Option<()> {
-        self.write_call("");
+        self.write_call();
         let Reader { source, at, line, .. } = self.reader;
         let kept = &source[at..line_end(source.as_bytes(), at)?];
         self.text.extend(repeat_n('\n', line - self.reader.line_of_text));
@@ -164,14 +178,14 @@ mod tests {
     fn what_stays_keeps_its_place() {
         let source =
             "f(\n a = '''\n''', # b\n)\n\ng(f, [X])\nX = 1\nY = f(X, [1, 2], c = X | Z)\nif Y:\n  # d\n  g()\nh()";
-        assert_eq!(shortened(source).unwrap(), "S(0,f,g,X)\n\n\n\n\n\nX = 1\nY = S(1,f,X,Z)\nif Y:\n\n  g()\nS(2,h)\n");
+        assert_eq!(shortened(source).unwrap(), "[X,Y,] = S(0,f,g,X,Z)\n\n\n\n\n\n\n\nif Y:\n\n  g()\nS(1,h)\n");
     }
 
     #[test]
     fn items_that_are_not_plain_keep_their_place() {
-        let source = "f(\n  a = -b, # c\n  d = 'é' | {k: 1\n    for k in e},\n  g = lambda h, i: 1)\nx = 1";
+        let source = "f(\n  a = -b, # c\n  d = 'é' | {k: 1\n    for k in e},\n  g = lambda h, i: 1)\nx = -y";
         let items = "lambda:(\n      -b),lambda:(\n            {k: 1\n    for k in e}),lambda:(\n      lambda h, i: 1)";
-        assert_eq!(shortened(source).unwrap(), format!("S(0,f,{items})\nx = 1\n"));
+        assert_eq!(shortened(source).unwrap(), format!("S(0,f,{items})\nx = -y\n"));
     }
 
     fn parses(text: &str) -> bool {

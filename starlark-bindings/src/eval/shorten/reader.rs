@@ -38,6 +38,8 @@ pub(super) struct Reader<'a> {
     pub steps: Vec<Step>,
     /// What each [`Step::Name`] refers to.
     pub names: IndexSet<&'a str, FxBuildHasher>,
+    /// What each [`Step::Assigned`] refers to.
+    pub assigned: IndexSet<&'a str, FxBuildHasher>,
     /// What each [`Step::Compiled`] refers to.
     pub compiled: Vec<Compiled<'a>>,
 }
@@ -64,7 +66,7 @@ pub(super) struct Mark {
     depth: usize,
     pub steps: usize,
     names: usize,
-    compiled: usize,
+    pub compiled: usize,
 }
 
 impl<'a> Reader<'a> {
@@ -77,6 +79,7 @@ impl<'a> Reader<'a> {
             depth: 0,
             steps: Vec::new(),
             names: IndexSet::default(),
+            assigned: IndexSet::default(),
             compiled: Vec::new(),
         }
     }
@@ -91,14 +94,6 @@ impl<'a> Reader<'a> {
         self.steps.truncate(mark.steps);
         self.names.truncate(mark.names);
         self.compiled.truncate(mark.compiled);
-    }
-
-    /// Whether `NAME =` stands here.
-    pub fn is_at_assignment(&mut self) -> bool {
-        let start = self.mark();
-        let is_there = self.name_and_sign().is_some();
-        self.go_back(start);
-        is_there
     }
 
     /// Reads an expression, up to the end of its last line.
@@ -198,7 +193,10 @@ impl<'a> Reader<'a> {
             _ => {
                 // As a step it would only fail.
                 let name = Some(self.name()?.within(self.source)).filter(|&name| name != "load_symbols")?;
-                Step::Name(self.names.insert_full(name).0 as u32)
+                match self.assigned.get_index_of(name) {
+                    Some(position) => Step::Assigned(position as u32),
+                    None => Step::Name(self.names.insert_full(name).0 as u32),
+                }
             }
         };
         self.steps.push(step);

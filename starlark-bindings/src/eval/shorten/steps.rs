@@ -49,7 +49,9 @@ pub(super) enum Step {
     Integer(i32),
     /// The value of one of the names that [`RUNNER`] was given.
     Name(u32),
-    /// The result of one of the functions that it was given after them.
+    /// The value of an earlier [`Step::Assign`] of the same call.
+    Assigned(u32),
+    /// The result of one of the functions that [`RUNNER`] was given after the names.
     Compiled(u32),
     Member(Span),
     List(u32),
@@ -71,9 +73,10 @@ pub(super) enum Step {
         positional: u16,
         has_spread: bool,
     },
-    /// Fails if the compiler might have made the value a constant. Code that uses a constant is compiled in another
-    /// way, which can change the cell that `read_config` reads.
-    RefuseConstant,
+    /// Sets a global at once, since the functions that later steps call may read it. It fails if the compiler might
+    /// have made the value a constant: code that uses one is compiled in another way, which can change the cell that
+    /// `read_config` reads.
+    Assign(Span),
 }
 
 /// What a backslash and `letter` stand for, if that is one of the usual escapes.
@@ -126,12 +129,14 @@ struct Machine<'a, 'v> {
     context: &'a Context,
     names: &'a [Value<'v>],
     compiled: &'a [Value<'v>],
+    assigned: Vec<Value<'v>>,
     stack: Vec<Value<'v>>,
     /// The named arguments of the call that is being put together.
     named: Vec<(&'a str, Value<'v>)>,
 }
 
 impl<'v> Machine<'_, 'v> {
+    /// Gives the values that were assigned.
     fn run(&mut self, steps: &[Step], eval: &mut Evaluator<'v, '_, '_>) -> Option<Value<'v>> {
         let (heap, strings) = (eval.heap(), eval.frozen_heap());
         for &step in steps {
@@ -140,6 +145,7 @@ impl<'v> Machine<'_, 'v> {
                 Step::EscapedString(text) => strings.alloc_str(&unescape(text.within(self.source))?).to_value(),
                 Step::Integer(number) => heap.alloc(number),
                 Step::Name(position) => *self.names.get(position as usize)?,
+                Step::Assigned(position) => *self.assigned.get(position as usize)?,
                 Step::Compiled(position) => {
                     self.context.steps_activity.set(Activity::RunningCompiledItem);
                     eval.eval_function(*self.compiled.get(position as usize)?, &[], &[]).ok()?
@@ -167,11 +173,16 @@ impl<'v> Machine<'_, 'v> {
                     self.context.steps_activity.set(Activity::Calling { line: line as usize });
                     self.call(positional.into(), has_spread, eval)?
                 }
-                Step::RefuseConstant => self.stack.pop().filter(|&value| !might_be_folded(value))?,
+                Step::Assign(name) => {
+                    let value = self.stack.pop().filter(|&value| !might_be_folded(value))?;
+                    eval.set_module_variable_at_some_point(name.within(self.source), value).ok()?;
+                    self.assigned.push(value);
+                    continue;
+                }
             };
             self.stack.push(value);
         }
-        self.stack.pop()
+        Some(heap.alloc(AllocTuple(self.assigned.drain(..))))
     }
 
     fn take(&mut self, count: usize) -> std::vec::Drain<'_, Value<'v>> {
@@ -245,7 +256,8 @@ fn functions(builder: &mut GlobalsBuilder) {
         let TakenOut { source, steps, calls } = &**context.taken_out.get().context("the file was not shortened")?;
         let call = calls.get(position).context("there is no such call")?;
         let (names, compiled) = arguments.items.split_at_checked(call.names).context("a name is missing")?;
-        let mut machine = Machine { source, context, names, compiled, stack: Vec::new(), named: Vec::new() };
+        let mut machine =
+            Machine { source, context, names, compiled, assigned: Vec::new(), stack: Vec::new(), named: Vec::new() };
         let value = machine.run(&steps[call.steps.clone()], eval);
         context.steps_activity.set(Activity::Nothing);
         value.ok_or_else(|| anyhow!("a step failed"))

@@ -128,7 +128,7 @@ impl LazyFile {
         context
     }
 
-    /// The globals that could be constants, in the order of the list with which the evaluated text ends.
+    /// The globals that could be constants, always in the same order.
     fn possible_constants(&self) -> impl Iterator<Item = &str> {
         // Only the compilation of a function asks.
         let variables = self.outline.variables.iter().filter(|_| !self.outline.functions.is_empty());
@@ -185,8 +185,12 @@ impl Loader {
                 _ => imports.push(import.clone()),
             }
         }
-        let text =
-            format!("{}\n[{}]", file.outline.text_at_once(), Vec::from_iter(file.possible_constants()).join(","));
+        let mut text = file.outline.text_at_once();
+        let private = Vec::from_iter(file.possible_constants().filter(|name| name.starts_with('_')));
+        if !private.is_empty() {
+            // A scope shows only its public names, so the file itself has to give these.
+            text.extend(["\n[", &private.join(","), "]"]);
+        }
         let parsed = self.parse_text(file.path, text, FileType::Library)?;
         Ok((Prepared::Lazy(Box::new(PreparedLazily { file: file.clone(), parsed, unevaluated })), imports))
     }
@@ -213,9 +217,12 @@ impl Loader {
                     }
                 }
                 let last = context.run_file(scope, parsed, globals, &loaded as &dyn FileLoader)?;
-                let values = file.possible_constants().zip(items(last).unwrap_or_default());
-                let constants = values.filter(|(_, value)| value.unpack_frozen().is_some());
-                file.constants.get_or_init(|| constants.map(|(name, _)| name.into()).collect());
+                let mut private = items(last).unwrap_or_default().iter().copied();
+                let constants = file.possible_constants().filter(|name| {
+                    let value = if name.starts_with('_') { private.next() } else { scope.get(name) };
+                    value.is_some_and(|value| value.unpack_frozen().is_some())
+                });
+                file.constants.get_or_init(|| constants.map(Box::from).collect());
                 Ok(())
             })?;
             Ok(Module { frozen, variation })
