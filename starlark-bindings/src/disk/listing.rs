@@ -25,19 +25,16 @@ fn is_nameable(entry: &FolderEntry) -> bool {
     !entry.name.contains('\\')
 }
 
-/// The packages at or below `top`, sorted. Before each folder it does `urgent_work`.
-pub(crate) fn packages(cell: &OpenCell, top: Package, urgent_work: impl Fn() + Sync) -> Result<Vec<Package>, Error> {
+/// The packages at or below `top`, sorted.
+pub(crate) fn packages(cell: &OpenCell, top: Package) -> Result<Vec<Package>, Error> {
     if cell.is_hidden(top.path()) {
         return Ok(Vec::new());
     }
     let mut found = Vec::new();
     let mut level = vec![top.path().to_owned()];
     while !level.is_empty() {
-        let listed: Vec<_> = level
-            .into_par_iter()
-            .inspect(|_| urgent_work())
-            .map(|folder| cell.list(&folder).map(|entries| (folder, entries)))
-            .collect();
+        let listed: Vec<_> =
+            level.into_par_iter().map(|folder| cell.list(&folder).map(|entries| (folder, entries))).collect();
         level = Vec::new();
         for result in listed {
             let (folder, entries) = result?;

@@ -20,6 +20,9 @@ use crate::eval::running::Running;
 /// A thread that has panicked wakes nobody.
 const LONGEST_SLEEP: Duration = Duration::from_secs(1);
 
+/// This many are not worth waking a thread for.
+const FEW_OUTLINES: usize = 16;
+
 enum Task {
     Read(ModuleKey),
     Evaluate(ModuleKey, Prepared, Vec<Import>),
@@ -50,8 +53,8 @@ struct State {
     unfinished: FxHashMap<ModuleKey, Unfinished>,
     queue: VecDeque<Task>,
     running: Vec<FileId>,
-    /// How many threads have nothing to do.
-    waiting: usize,
+    /// Files that a running task is going to outline, for a thread with nothing else to do.
+    to_outline: Vec<ModuleKey>,
     /// How many the pool has been asked for that have not ended.
     helpers: usize,
 }
@@ -103,11 +106,11 @@ impl Loader {
         self.modules.batch.changed.notify_all();
     }
 
-    /// Loads what others wait for, as long as there is more of that than they can do.
-    pub fn help_with_batch(&self) {
+    fn help_while_there_is_work(&self) {
         let worker = Worker { loader: self, batch: &self.modules.batch, is_private: false };
         let mut state = worker.batch.state.lock();
-        while !Running::is_here() && state.queue.len() > state.waiting && worker.advance(&mut state) {}
+        while !Running::is_here() && worker.advance(&mut state) {}
+        state.helpers -= 1;
     }
 }
 
@@ -115,9 +118,7 @@ impl Worker<'_> {
     fn work_until(&self, state: &mut MutexGuard<'_, State>, is_done: impl Fn() -> bool) {
         while !is_done() {
             if !self.advance(state) {
-                state.waiting += 1;
                 self.batch.changed.wait_for(state, LONGEST_SLEEP);
-                state.waiting -= 1;
             }
         }
     }
@@ -146,6 +147,10 @@ impl Worker<'_> {
                 Outcome::Read(prepared, imports) => self.await_imports(state, key, prepared, imports),
                 Outcome::Finished(result) => self.finish(state, key, result),
             }
+        } else if let Some(key) = state.to_outline.pop() {
+            // The task reports a fault when it gets there.
+            MutexGuard::unlocked(state, || drop(self.loader.lazy_file(key)));
+            return true;
         } else if !state.running.is_empty() || !self.break_cycle(state) {
             return false;
         }
@@ -164,28 +169,27 @@ impl Worker<'_> {
     }
 
     fn ask_for_help(&self, state: &mut State) {
-        if !self.is_private
-            && state.queue.len() > state.helpers + state.waiting
-            && state.helpers + 1 < rayon::current_num_threads()
-        {
+        if !self.is_private && state.queue.len() > state.helpers && state.helpers + 1 < rayon::current_num_threads() {
             state.helpers += 1;
             let loader = self.loader.this.clone();
-            rayon::spawn(move || {
-                if let Some(loader) = loader.upgrade() {
-                    loader.help_with_batch();
-                    loader.modules.batch.state.lock().helpers -= 1;
-                }
-            });
+            rayon::spawn(move || loader.upgrade().iter().for_each(|loader| loader.help_while_there_is_work()));
         }
     }
 
     fn perform(&self, task: Task) -> Outcome {
         match task {
             Task::Evaluate(key, prepared, imports) => Outcome::Finished(self.loader.evaluate(key, prepared, &imports)),
-            Task::Read(key) => match self.loader.prepare(key) {
-                Ok((prepared, imports)) => Outcome::Read(prepared, imports),
-                Err(error) => Outcome::Finished(Err(error)),
-            },
+            Task::Read(key) => {
+                let outlines = self.loader.outlines_needed(key);
+                if outlines.len() > FEW_OUTLINES {
+                    self.batch.state.lock().to_outline = outlines;
+                    self.batch.changed.notify_all();
+                }
+                match self.loader.prepare(key) {
+                    Ok((prepared, imports)) => Outcome::Read(prepared, imports),
+                    Err(error) => Outcome::Finished(Err(error)),
+                }
+            }
         }
     }
 

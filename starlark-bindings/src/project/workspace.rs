@@ -10,8 +10,7 @@ use crate::disk::paths::join;
 
 impl Workspace for Project {
     fn packages(&self, top: Package) -> Result<Vec<Package>, Error> {
-        // The prelude has stretches with work for only one thread. The walk is left for those.
-        listing::packages(self.cells().open(top.cell())?, top, || self.loader.help_with_batch())
+        listing::packages(self.cells().open(top.cell())?, top)
     }
 
     fn prepare(&self) {

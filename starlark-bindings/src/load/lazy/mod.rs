@@ -2,7 +2,7 @@
 //! that runs first needs one of its globals.
 //!
 //! **The invariant:** nothing but time and memory tells this from loading it all. Values, types, errors and their lines
-//! are the same. The one difference is that a fault in code that never runs goes unreported.
+//! are the same. But a fault in code that never runs goes unreported, and `dedupe` warns where it could tell.
 //!
 //! A file outside the prelude is loaded whole, so that all its faults show. If it then has to be evaluated for another
 //! cell, and has read nothing of the first, it is sure to load again, and that is done lazily too.
@@ -11,7 +11,7 @@
 //! other files can load without evaluating this one. The rest of the text is evaluated as usual, with the `def`s and the
 //! `load`s that only they need blanked out. Whatever the outline is not sure of stays in that text.
 //!
-//! Nothing here waits for another thread. Two may compile the same function or evaluate the same file; the first result
+//! No evaluation waits for another. Two threads may compile the same function or evaluate the same file; the first result
 //! is kept, and the other is dropped before anything has seen it.
 
 mod compile;
@@ -165,6 +165,14 @@ impl Loader {
     /// Every file that `file` loads, whether or not anything has needed it.
     pub(super) fn all_imports(&self, file: &LazyFile) -> Result<Vec<FileId>, Error> {
         (0..file.imports.len()).map(|position| Ok(file.import(self, position)?.file)).collect()
+    }
+
+    /// The files that [`prepare_lazily`](Self::prepare_lazily) is going to outline for `key`.
+    pub(super) fn outlines_needed(&self, key: ModuleKey) -> Vec<ModuleKey> {
+        let Ok(Some(file)) = self.lazy_file(key) else { return Vec::new() };
+        let loads = file.outline.loads.iter().enumerate();
+        let needed = loads.filter(|(_, load)| load.symbols.iter().any(|symbol| symbol.is_needed_at_once));
+        needed.map_while(|(position, _)| Some(self.key(file.import(self, position).ok()?, key.cell))).collect()
     }
 
     /// Parses what of `file` runs at once, and gives the files that have to be evaluated for that.
