@@ -101,7 +101,7 @@ pub struct Options {
     pub limits: Limits,
     /// Whether to refuse all that open-source Buck2 refuses. `CFGRAPH_STRICT=1` and `cfgraph.strict` ask for it too.
     pub strict: bool,
-    /// Whether to compile all of the prelude and of each build file, which is slower. `CFGRAPH_EAGER=1` asks for it too.
+    /// Whether to compile all of every file, which is slower. `CFGRAPH_EAGER=1` asks for it too.
     pub eager: bool,
     /// Whether to keep the calls that led to each target.
     pub call_stacks: bool,
