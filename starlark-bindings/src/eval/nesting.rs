@@ -1,6 +1,6 @@
 //! A guard against nesting that would overflow the stack of the parser.
 
-use super::scan::{comment_end, is_format_string, is_word_byte};
+use super::scan::{comment_end, is_format_string, word_end};
 
 /// A chain such as `a + b + c` may be this many times longer than brackets may be deep.
 const CHAIN_FACTOR: usize = 100;
@@ -81,7 +81,7 @@ pub(super) fn depth_bound(text: &[u8], max_nesting: usize) -> Result<usize, (usi
             }
             b'+' | b'-' | b'*' | b'/' | b'%' | b'|' | b'&' | b'^' | b'~' | b'<' | b'>' | b'.' => depth += 1,
             b'a'..=b'z' | b'A'..=b'Z' | b'_' => {
-                at += text[at..].iter().take_while(|&&byte| is_word_byte(byte)).count();
+                at = word_end(text, at);
                 match &text[start..at] {
                     b"not" | b"and" | b"or" | b"if" | b"for" => depth += 1,
                     b"lambda" => lambdas += 1,

@@ -32,7 +32,12 @@ pub(crate) fn count_lines(text: &str) -> usize {
     memchr::memchr_iter(b'\n', text.as_bytes()).count()
 }
 
-pub(crate) fn is_word_byte(byte: u8) -> bool {
+/// The end of the letters, digits and `_` that stand at `start`.
+pub(crate) fn word_end(text: &[u8], start: usize) -> usize {
+    start + text[start..].iter().take_while(|&&byte| is_word_byte(byte)).count()
+}
+
+fn is_word_byte(byte: u8) -> bool {
     const TABLE: [bool; 256] = {
         let (mut table, mut byte) = ([false; 256], 0_u8);
         while byte.is_ascii() {
@@ -133,7 +138,7 @@ fn token_end(text: &[u8], at: usize) -> Option<usize> {
     match *text.get(at)? {
         b'"' | b'\'' => string_end(text, at).filter(|_| !is_format_string(text, at)),
         b'#' => Some(comment_end(text, at)),
-        _ => Some(at + text[at..].iter().take_while(|&&byte| is_word_byte(byte)).count().max(1)),
+        _ => Some(word_end(text, at).max(at + 1)),
     }
 }
 
@@ -211,7 +216,7 @@ pub(crate) fn tokens(source: &str) -> Vec<Token<'_>> {
             }
             b'=' => Kind::Assign,
             _ if is_word_byte(byte) => {
-                at += text[at..].iter().take_while(|&&byte| is_word_byte(byte)).count();
+                at = word_end(text, at);
                 Kind::Word
             }
             _ => Kind::Other(byte),

@@ -28,7 +28,18 @@ pub(crate) struct Import {
     pub location: Option<Location>,
 }
 
+impl Import {
+    /// For a file that no statement names.
+    pub(super) fn unnamed(file: FileId) -> Self {
+        Self { text: String::new(), file, location: None }
+    }
+}
+
 impl Loader {
+    pub(super) fn is_in_prelude(&self, file: FileId) -> bool {
+        file.cell() == self.runtime.cells.prelude
+    }
+
     pub fn path_of(&self, file: FileId) -> Name {
         Name::new(&join(&self.runtime.cells.path(file.package()), file.name()))
     }
@@ -45,8 +56,7 @@ impl Loader {
         let is_loadable = matches!(name.rsplit_once('.'), Some((_, "bzl" | "bxl" | "json" | "toml")));
         if known().is_none() && is_loadable && self.lazy.is_some() {
             // Only a function of the prelude that has not been called may load it.
-            let import = Import { text: String::new(), file, location: None };
-            return Ok(self.load_imports(&[import], self.runtime.cells.prelude).ok().and_then(|_| known()));
+            return Ok(self.load_one(file, self.runtime.cells.prelude).ok().and_then(|_| known()));
         }
         Ok(known())
     }
@@ -122,9 +132,8 @@ impl Loader {
     }
 
     /// `prelude.bzl`, which files load without saying so.
-    pub(super) fn prelude_import(&self) -> Import {
-        let file = Label::new(Package::new(self.runtime.cells.prelude, ""), "prelude.bzl");
-        Import { text: String::new(), file, location: None }
+    pub(super) fn prelude_file(&self) -> FileId {
+        Label::new(Package::new(self.runtime.cells.prelude, ""), "prelude.bzl")
     }
 }
 

@@ -131,6 +131,7 @@ impl Loader {
         let cells = &self.runtime.cells;
         let may_shorten = match file_type {
             FileType::Build => self.may_shorten,
+            // Strict mode checks the prelude's types in the syntax tree, and `dedupe` has to be exact there.
             FileType::Library => self.may_shorten && self.lazy.is_some(),
             FileType::Package => false,
         };
@@ -156,7 +157,7 @@ impl Loader {
             Err(error) => return Err(parsed.discard(error)),
         };
         let sees_prelude = cells.declares_prelude() && (file_type != FileType::Library || cell.cell != cells.prelude);
-        let prelude = sees_prelude.then(|| self.prelude_import().file);
+        let prelude = sees_prelude.then(|| self.prelude_file());
         self.modules
             .imports
             .insert(path, prelude.into_iter().chain(imports.iter().map(|import| import.file)).collect());
@@ -214,7 +215,7 @@ impl Loader {
     }
 
     pub(super) fn is_evaluating_prelude(&self) -> bool {
-        EVALUATING.with_borrow(|files| files.iter().any(|file| file.cell() == self.runtime.cells.prelude))
+        EVALUATING.with_borrow(|files| files.iter().any(|&file| self.is_in_prelude(file)))
     }
 
     fn evaluate_prepared(&self, key: ModuleKey, prepared: Prepared, imports: &[Import]) -> Result<Module, Error> {
@@ -231,7 +232,7 @@ impl Loader {
             Ok(loaded) => loaded,
             Err(error) => return Err(parsed.discard(error)),
         };
-        let in_prelude = file.cell() == self.runtime.cells.prelude;
+        let in_prelude = self.is_in_prelude(file);
         if in_prelude && let Err(error) = check_prelude_file(&parsed, &self.runtime.cells.strictness) {
             return Err(parsed.discard(error));
         }
@@ -258,7 +259,13 @@ impl Loader {
 
     /// Loads one file as a file of `cell` would.
     pub fn load_file(&self, file: FileId, cell: Cell) -> Result<FrozenModule, Error> {
-        let loaded = self.load_all(&[Import { text: String::new(), file, location: None }], cell)?;
+        self.environment()?;
+        self.load_one(file, cell)
+    }
+
+    /// As [`load_file`](Self::load_file), but the prelude may still be loading itself.
+    pub(super) fn load_one(&self, file: FileId, cell: Cell) -> Result<FrozenModule, Error> {
+        let loaded = self.load_imports(&[Import::unnamed(file)], cell)?;
         loaded.get("").cloned().ok_or_else(|| Error::internal("a file was loaded and is not there"))
     }
 
@@ -271,7 +278,7 @@ impl Loader {
     /// What a `.bzl` file sees. One that the prelude itself loads cannot see the prelude's names.
     pub(super) fn library_globals(&self, file: FileId) -> &Globals {
         match self.modules.environment.get() {
-            _ if file.cell() == self.runtime.cells.prelude => globals::builtins(),
+            _ if self.is_in_prelude(file) => globals::builtins(),
             Some(Ok(environment)) => &environment.library,
             _ => globals::outside_prelude(),
         }
@@ -297,7 +304,7 @@ impl Loader {
         if !cells.declares_prelude() && cells.strictness.is_strict() {
             return Ok(None);
         }
-        Ok(self.load_imports(&[self.prelude_import()], cells.prelude)?.get("").cloned())
+        self.load_one(self.prelude_file(), cells.prelude).map(Some)
     }
 }
 

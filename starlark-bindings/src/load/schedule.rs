@@ -68,9 +68,8 @@ pub(super) struct Batch {
 /// One thread's part in a batch.
 struct Worker<'a> {
     loader: &'a Loader,
+    /// The loader's, or one that only this thread knows.
     batch: &'a Batch,
-    /// Whether only this thread knows the batch.
-    is_private: bool,
 }
 
 impl Loader {
@@ -84,7 +83,7 @@ impl Loader {
         // the prelude, since its caller would otherwise be charged for the time that others' files take.
         let is_private = Self::is_evaluating() || Running::is_here() && cell != self.runtime.cells.prelude;
         let private = is_private.then(Batch::default);
-        let worker = Worker { loader: self, batch: private.as_ref().unwrap_or(&self.modules.batch), is_private };
+        let worker = Worker { loader: self, batch: private.as_ref().unwrap_or(&self.modules.batch) };
         let mut state = worker.batch.state.lock();
         for import in imports {
             worker.request(&mut state, self.key(import, cell));
@@ -96,7 +95,7 @@ impl Loader {
     /// Loads what others wait for, until `is_done`. Whoever makes that true calls [`wake_helpers`](Self::wake_helpers).
     pub(super) fn help_until(&self, is_done: impl Fn() -> bool) {
         if !Running::is_here() {
-            let worker = Worker { loader: self, batch: &self.modules.batch, is_private: false };
+            let worker = Worker { loader: self, batch: &self.modules.batch };
             worker.work_until(&mut worker.batch.state.lock(), is_done);
         }
     }
@@ -107,7 +106,7 @@ impl Loader {
     }
 
     fn help_while_there_is_work(&self) {
-        let worker = Worker { loader: self, batch: &self.modules.batch, is_private: false };
+        let worker = Worker { loader: self, batch: &self.modules.batch };
         let mut state = worker.batch.state.lock();
         while !Running::is_here() && worker.advance(&mut state) {}
         state.helpers -= 1;
@@ -169,7 +168,8 @@ impl Worker<'_> {
     }
 
     fn ask_for_help(&self, state: &mut State) {
-        if !self.is_private && state.queue.len() > state.helpers && state.helpers + 1 < rayon::current_num_threads() {
+        let is_shared = std::ptr::eq(self.batch, &raw const self.loader.modules.batch);
+        if is_shared && state.queue.len() > state.helpers && state.helpers + 1 < rayon::current_num_threads() {
             state.helpers += 1;
             let loader = self.loader.this.clone();
             rayon::spawn(move || loader.upgrade().iter().for_each(|loader| loader.help_while_there_is_work()));

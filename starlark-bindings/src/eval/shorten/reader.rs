@@ -5,7 +5,7 @@ use rustc_hash::FxBuildHasher;
 use smallvec::SmallVec;
 
 use super::steps::{Span, Step, unescaped};
-use crate::eval::scan::{brackets_end, comment_end, count_lines, is_word_byte, item_end};
+use crate::eval::scan::{brackets_end, comment_end, count_lines, item_end, word_end};
 
 /// Deeper brackets and longer chains are left to the parser, which has limits and the stack for them.
 const DEEPEST: usize = 16;
@@ -139,7 +139,7 @@ impl<'a> Reader<'a> {
 
     fn word(&mut self) -> Span {
         let start = self.at;
-        self.at += self.source.as_bytes()[start..].iter().take_while(|&&byte| is_word_byte(byte)).count();
+        self.at = word_end(self.source.as_bytes(), start);
         Span::new(start..self.at)
     }
 

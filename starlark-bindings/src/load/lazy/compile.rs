@@ -2,7 +2,7 @@
 
 use cfgraph_graph::{Error, InputKind};
 use indexmap::IndexSet;
-use starlark::environment::{FrozenModule, Globals, Module as Scope};
+use starlark::environment::{Globals, Module as Scope};
 use starlark::eval::Evaluator;
 use starlark::values::{OwnedFrozenValue, Value};
 
@@ -13,7 +13,7 @@ use crate::eval::parse::{FileType, parse};
 use crate::eval::scan::{for_each_name, tokens};
 use crate::eval::{Context, Phase};
 use crate::load::Loader;
-use crate::load::imports::Import;
+use crate::load::modules::ModuleKey;
 use crate::values::function::Definitions;
 
 /// Where a file's own scope keeps a function that was called before the file had finished. No code can spell it.
@@ -91,7 +91,8 @@ impl<'a> Compilation<'a> {
     }
 
     fn in_own_scope(&self) -> Result<OwnedFrozenValue, Error> {
-        let own = self.variables().next().map(|_| self.evaluated(&self.own_import())).transpose()?;
+        let ModuleKey { file, cell } = self.file.key;
+        let own = self.variables().next().map(|_| self.loader.load_one(file, cell)).transpose()?;
         if let Some(early) = own.as_ref().and_then(|own| own.get_option(&early_name(self.function)).ok()?) {
             return Ok(early);
         }
@@ -119,15 +120,6 @@ impl<'a> Compilation<'a> {
             Ok(())
         })?;
         frozen.get(&early_name(self.function)).map_err(Error::internal)
-    }
-
-    fn own_import(&self) -> Import {
-        Import { text: String::new(), file: self.file.key.file, location: None }
-    }
-
-    fn evaluated(&self, import: &Import) -> Result<FrozenModule, Error> {
-        let loaded = self.loader.load_imports(std::slice::from_ref(import), self.file.key.cell)?;
-        loaded.get(&import.text).cloned().ok_or_else(|| Error::internal("a file that was loaded is missing"))
     }
 
     /// Gives `scope` the loaded names that the function may use.

@@ -75,7 +75,7 @@ pub(super) struct PreparedLazily {
 
 impl LazyFile {
     fn new(loader: &Loader, key: ModuleKey, outline: Outline) -> Result<Arc<Self>, Error> {
-        let (path, in_prelude) = (loader.path_of(key.file), key.file.cell() == loader.runtime.cells.prelude);
+        let (path, in_prelude) = (loader.path_of(key.file), loader.is_in_prelude(key.file));
         let definitions = Arc::new(OnceLock::new());
         let functions = Scope::with_temp_heap(|scope| {
             for (index, function) in outline.functions.iter().enumerate() {
@@ -141,7 +141,7 @@ impl Loader {
     pub(super) fn lazy_file(&self, key: ModuleKey) -> Result<Option<&Arc<LazyFile>>, Error> {
         let (file, prelude) = (key.file, self.runtime.cells.prelude);
         let is_library = file.name().rsplit_once('.').is_some_and(|(_, extension)| extension == "bzl");
-        let in_prelude = file.cell() == prelude;
+        let in_prelude = self.is_in_prelude(file);
         let Some(lazy) = self.lazy.as_ref().filter(|_| is_library && (in_prelude || key.cell != prelude)) else {
             return Ok(None);
         };
@@ -171,7 +171,7 @@ impl Loader {
     pub(super) fn outlines_needed(&self, key: ModuleKey) -> Vec<ModuleKey> {
         let Ok(Some(file)) = self.lazy_file(key) else { return Vec::new() };
         let loads = file.outline.loads.iter().enumerate();
-        let needed = loads.filter(|(_, load)| load.symbols.iter().any(|symbol| symbol.is_needed_at_once));
+        let needed = loads.filter(|(_, load)| load.is_needed_at_once());
         needed.map_while(|(position, _)| Some(self.key(file.import(self, position).ok()?, key.cell))).collect()
     }
 
@@ -179,10 +179,10 @@ impl Loader {
     pub(super) fn prepare_lazily(&self, file: &Arc<LazyFile>) -> Result<(Prepared, Vec<Import>), Error> {
         let (mut imports, mut unevaluated) = (Vec::new(), FxHashMap::default());
         for (position, load) in file.outline.loads.iter().enumerate() {
-            let mut needed = load.symbols.iter().filter(|symbol| symbol.is_needed_at_once).peekable();
-            if needed.peek().is_none() {
+            if !load.is_needed_at_once() {
                 continue;
             }
+            let mut needed = load.symbols.iter().filter(|symbol| symbol.is_needed_at_once);
             let import = file.import(self, position)?;
             match self.lazy_file(self.key(import, file.key.cell))? {
                 Some(other)
@@ -212,7 +212,7 @@ impl Loader {
         for (text, frozen) in unevaluated {
             loaded.add(text, Module { frozen, variation: Variation::None });
         }
-        let in_prelude = file.key.file.cell() == self.runtime.cells.prelude;
+        let in_prelude = self.is_in_prelude(file.key.file);
         let variation = if in_prelude { Variation::None } else { Variation::InIdentity };
         let globals = self.library_globals(file.key.file);
         self.runtime.evaluate_file(parsed, |parsed, call_depth| {
@@ -240,11 +240,10 @@ impl Loader {
     /// What loading all of the prelude and of `file` says, given that loading it lazily ran into `error`.
     /// That names the same first fault, by the same chain of loads, however the work was put off.
     pub(super) fn as_if_eager(&self, file: FileId, error: Error) -> Error {
-        if self.lazy.is_none() || file.cell() != self.runtime.cells.prelude || error.is_limit() {
+        if self.lazy.is_none() || !self.is_in_prelude(file) || error.is_limit() {
             return error;
         }
         let eager = self.eager_twin.get_or_init(|| Box::new(Self::eager(self.runtime.clone())));
-        let import = Import { text: String::new(), file, location: None };
-        eager.load_all(&[import], file.cell()).err().unwrap_or(error)
+        eager.load_file(file, file.cell()).err().unwrap_or(error)
     }
 }

@@ -22,6 +22,12 @@ pub(super) struct Load {
     pub span: Range<usize>,
 }
 
+impl Load {
+    pub fn is_needed_at_once(&self) -> bool {
+        self.symbols.iter().any(|symbol| symbol.is_needed_at_once)
+    }
+}
+
 /// A `def` at the top of the file that is compiled when it is first called.
 pub(super) struct Function {
     pub name: Box<str>,
@@ -226,7 +232,7 @@ impl Outline {
     pub fn text_at_once(&self) -> String {
         let mut gaps = Vec::from_iter(self.functions.iter().map(|function| function.span.clone()));
         for load in &self.loads {
-            if load.symbols.iter().any(|symbol| symbol.is_needed_at_once) {
+            if load.is_needed_at_once() {
                 gaps.extend(
                     load.symbols.iter().filter(|symbol| !symbol.is_needed_at_once).map(|symbol| symbol.span.clone()),
                 );
