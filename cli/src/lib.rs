@@ -10,29 +10,26 @@ mod render;
 mod revision;
 mod session;
 mod short_names;
+mod threads;
 mod watchdog;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::process::ExitCode;
 
 use cfgraph_graph::Error;
-use cfgraph_starlark::THREAD_STACK;
 
 use self::commands::Cli;
-use self::outcome::Failure;
+use self::threads::FirstThread;
 
 /// Runs the command line of this process.
 #[doc(hidden)]
 pub fn main() -> ExitCode {
+    let first_thread = FirstThread::start(cfgraph_starlark::prepare_builtins);
     let words: Vec<_> = std::env::args_os().collect();
     let json = words.iter().any(|word| word == "--json");
     let result = Cli::parse_words(words).and_then(|cli| {
         watchdog::start(cli.global.options().limits, json);
-        let pool =
-            |stack| rayon::ThreadPoolBuilder::new().num_threads(cli.global.jobs.unwrap_or(0)).stack_size(stack).build();
-        // A cap on address space may not leave room for large stacks.
-        let pool = pool(THREAD_STACK).or_else(|_| pool(THREAD_STACK / 8));
-        let pool = pool.map_err(|error| Failure::usage(format!("cannot start threads: {error}")))?;
+        let pool = first_thread.into_pool(cli.global.jobs)?;
         // The panic's own message and place are on standard error already.
         let ended = catch_unwind(AssertUnwindSafe(|| pool.install(|| commands::run(&cli))));
         ended.unwrap_or_else(|_| Err(Error::internal("it panicked").into()))

@@ -49,6 +49,10 @@ pub use eval::{
     running::{Evaluations, Running},
 };
 
+/// For a thread that is idle at the start. Not part of the stable API.
+#[doc(hidden)]
+pub use globals::prepare_builtins;
+
 /// The parsers that take raw text, for fuzzing. Not part of the stable API.
 #[doc(hidden)]
 pub mod parsers {

@@ -89,6 +89,11 @@ pub(crate) fn builtins() -> &'static Globals {
     &BUILTINS
 }
 
+/// Builds the names that all files see, which takes milliseconds and is otherwise done for the first file.
+pub fn prepare_builtins() {
+    outside_prelude();
+}
+
 /// The [`builtins`] of files that may be evaluated for several cells.
 pub(crate) fn outside_prelude() -> &'static Globals {
     static GLOBALS: LazyLock<Globals> = LazyLock::new(|| {
