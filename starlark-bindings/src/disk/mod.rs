@@ -5,6 +5,7 @@ pub mod builtin;
 pub mod cells;
 mod external;
 pub mod glob;
+mod ignores;
 mod layout;
 pub mod listing;
 pub mod open_cell;

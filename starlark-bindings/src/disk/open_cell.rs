@@ -10,8 +10,8 @@ use rustc_hash::FxBuildHasher;
 
 use super::buckconfig::Buckconfig;
 use super::builtin;
+use super::ignores::Ignores;
 use super::paths::{below, join};
-use super::settings::Ignores;
 use crate::files::text::read_source;
 use crate::files::{Files, FolderEntry, is_absent};
 use crate::strict::{Form, Strictness};

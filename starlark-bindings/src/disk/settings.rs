@@ -2,10 +2,8 @@
 
 use cfgraph_config::{CellAliases, Package, Scope};
 use cfgraph_graph::{Error, InputKind};
-use globset::{GlobBuilder, GlobSet};
 
 use super::buckconfig::{Buckconfig, ConfigValue};
-use super::paths::below;
 use crate::strict::{Form, Strictness};
 
 const UNTIDY_EXCEPTION: Form = Form::Tolerated("a final `/` in `project.package_boundary_exceptions`");
@@ -123,30 +121,4 @@ pub(super) fn package_boundary_exceptions(config: &Buckconfig, strictness: &Stri
         strictness.admit(UNTIDY_EXCEPTION, entry.location)?;
     }
     Ok(entry.items().map(|folder| if folder == "." { "" } else { folder.trim_end_matches('/') }.to_owned()).collect())
-}
-
-/// The paths that a cell does not see.
-pub(crate) struct Ignores {
-    /// Each hides all that is below it too.
-    folders: Vec<String>,
-    /// Each hides only what it matches, so a package below that can still be named.
-    globs: GlobSet,
-}
-
-impl Ignores {
-    /// Those of `project.ignore`, and `folders`.
-    pub(super) fn read(config: &Buckconfig, mut folders: Vec<String>) -> Result<Self, Error> {
-        let Some(entry) = config.get("project", "ignore") else { return Ok(Self { folders, globs: GlobSet::empty() }) };
-        let items = entry.items().map(|item| item.trim_end_matches('/')).filter(|item| !item.is_empty());
-        let (globs, plain): (Vec<&str>, Vec<&str>) = items.partition(|item| item.contains(['*', '?', '{', '[']));
-        folders.extend(plain.into_iter().map(str::to_owned));
-        let globs = globs.into_iter().map(|glob| GlobBuilder::new(glob).literal_separator(true).build());
-        let globs = globs.collect::<Result<Vec<_>, _>>().and_then(GlobSet::new);
-        Ok(Self { folders, globs: globs.map_err(|error| entry.error(format!("project.ignore: {error}")))? })
-    }
-
-    pub fn hide(&self, path: &str) -> bool {
-        self.folders.iter().any(|folder| below(folder, path).is_some())
-            || !self.globs.is_empty() && self.globs.is_match(path)
-    }
 }
