@@ -6,6 +6,7 @@ pub mod check;
 mod configurations;
 pub mod diff;
 pub mod duplicates;
+mod expansion;
 pub mod explain;
 mod faults;
 mod fields;
@@ -21,12 +22,15 @@ mod test_project;
 #[cfg(test)]
 mod tests;
 mod values;
+mod workspace;
 
 pub use catalog::{Listed, Role};
+pub use expansion::Expansion;
 pub use faults::{Fault, group_faults};
 pub use fields::{FieldFilter, Fields};
-pub use graph::{Entry, Expansion, Graph, Selection, Workspace, closure};
+pub use graph::{Entry, Graph, Selection, closure};
 pub use language::{Answer, BrokenDeps, Departure, Query, Report};
 pub use names::Names;
 pub use snapshot::Snapshot;
 pub use target_hash::{HashOptions, TargetHash};
+pub use workspace::Workspace;

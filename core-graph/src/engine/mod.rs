@@ -255,6 +255,15 @@ impl Engine {
         self.outcome(&self.root_alone(root))
     }
 
+    /// Works out the configuration in which `root` starts, which its neighbours mostly share. It only saves time later.
+    #[doc(hidden)]
+    pub fn prepare(&self, root: &Root) {
+        if let Ok(target) = self.source.target(root.label) {
+            let run = Run::racing(self, Order::Forwards);
+            let _ = run.drive(run.start_configuration(&target, &root.request));
+        }
+    }
+
     /// Configures top-level targets in parallel, and gives their outcomes in order.
     pub fn configure_all(&self, roots: &[Root]) -> Vec<Outcome<'_>> {
         let results: Vec<OnceLock<Result<NodeId, Stop>>> = roots.iter().map(|_| OnceLock::new()).collect();

@@ -79,7 +79,7 @@ impl<'e> Run<'e> {
         self.engine.source.allow(&departure, top.location).map_err(|_| incompatible.clone().into())
     }
 
-    async fn start_configuration(&self, target: &Target, request: &Arc<Request>) -> Result<Configuration, Error> {
+    pub async fn start_configuration(&self, target: &Target, request: &Arc<Request>) -> Result<Configuration, Error> {
         if target.rule().spec().kind == RuleKind::Configuration {
             return Ok(Configuration::unbound());
         }
