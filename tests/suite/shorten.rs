@@ -72,6 +72,10 @@ fn a_library_makes_the_same_values_and_warnings() {
             "X",
         ),
         (format!("X = 1\ndef set():\n    load_symbols({{'X': 2}})\nset()\nprint(X, [{pad}])"), "lib.bzl: "),
+        (
+            format!("T = [{pad},\n  0, lambda: print(call_stack()), 1]\nX = T[-2]\nprint(X())"),
+            "0, lambda: print(call_stack()), 1]",
+        ),
         (format!("T = [{pad},\n  lambda: fail('late')]\nX = T[-1]"), "lib.bzl:2:11"),
         // The function is copied into its caller, and reads the caller's cell, only if the section is a constant.
         (format!("S = str([{pad}])\ndef X():\n    return read_config(S, 'key', 'none')"), "none"),

@@ -111,10 +111,9 @@ pub(crate) fn brackets_end(text: &[u8], mut at: usize) -> Option<usize> {
     }
 }
 
-/// The end of the item of a list, a dict or a call that starts at `at`. `None` too if they hold a comprehension.
+/// The end of the item of a list, a dict or a call that starts at `at`. `None` too for a comprehension or a
+/// `lambda`, which may have commas of their own.
 pub(crate) fn item_end(text: &[u8], mut at: usize) -> Option<usize> {
-    // The commas between `lambda` and its colon do not end the item.
-    let mut open_lambdas = 0_usize;
     loop {
         let end = token_end(text, at)?;
         match &text[at..end] {
@@ -122,11 +121,8 @@ pub(crate) fn item_end(text: &[u8], mut at: usize) -> Option<usize> {
                 at = brackets_end(text, at)?;
                 continue;
             }
-            b")" | b"]" | b"}" => return Some(at),
-            b"," if open_lambdas == 0 => return Some(at),
-            b"for" => return None,
-            b"lambda" => open_lambdas += 1,
-            b":" => open_lambdas = open_lambdas.checked_sub(1)?,
+            b")" | b"]" | b"}" | b"," => return Some(at),
+            b"for" | b"lambda" | b":" => return None,
             _ => {}
         }
         at = end;

@@ -183,8 +183,8 @@ mod tests {
 
     #[test]
     fn items_that_are_not_plain_keep_their_place() {
-        let source = "f(\n  a = -b, # c\n  d = 'é' | {k: 1\n    for k in e},\n  g = lambda h, i: 1)\nx = -y";
-        let items = "lambda:(\n      -b),lambda:(\n            {k: 1\n    for k in e}),lambda:(\n      lambda h, i: 1)";
+        let source = "f(\n  a = -b, # c\n  d = 'é' | {k: 1\n    for k in e},\n  g = h if i else 1)\nx = -y";
+        let items = "lambda:(\n      -b),lambda:(\n            {k: 1\n    for k in e}),lambda:(\n      h if i else 1)";
         assert_eq!(shortened(source).unwrap(), format!("S(0,f,{items})\nx = -y\n"));
     }
 
@@ -196,8 +196,9 @@ mod tests {
     #[test]
     fn shortening_never_mends_a_file() {
         let valid = "X = f ( \n a . b , [ 1 , - 2 ] [ 0 ] , \n k = { 'c' : ( d , ) } | e + '''g''' , \n ** h ) \n \
-                     f ( \n [ i for i in j ] , \n k = lambda l , m : n , \n o = p [ q , r ] )";
-        let others = ["if", "load", "01", "1.", "*", "==", ";", "\\", "'", "'\\x'", "r", "#", "$", "k", "é", "\n "];
+                     f ( \n [ i for i in j ] , \n k = l if m else n , \n o = p [ q , r ] )";
+        let others =
+            ["if", "lambda", "load", "01", "1.", "*", "==", ";", "\\", "'", "'\\x'", "r", "#", "$", "k", "é", "\n "];
         let tokens = Vec::from_iter(valid.split(' '));
         let (random, mut taken) = (&mut fastrand::Rng::with_seed(0), 0);
         for _ in 0..20_000 {

@@ -297,6 +297,10 @@ impl<'a> Reader<'a> {
             return None;
         }
         let end = find_end(self.source.as_bytes(), self.at).filter(|&end| end > self.at)?;
+        // A function can outlive the statement, and `call_stack()` would then quote the shortened line.
+        if self.source[self.at..end].contains("lambda") {
+            return None;
+        }
         let before = self.source[..self.at].rsplit('\n').next()?;
         let item = Compiled { text: &self.source[self.at..end], line: self.line, column: before.chars().count() };
         (self.at, self.line) = (end, item.last_line());
