@@ -14,7 +14,8 @@ use super::nesting::depth_bound;
 use super::running::Running;
 use super::shorten::{TakenOut, shorten};
 use crate::disk::cells::Cells;
-use crate::strict::{Departure, Form};
+use crate::options::Options;
+use crate::strict::{Departure, Form, Strictness};
 
 const TAB: Form = Form::Tolerated("a tab character anywhere in a Starlark file");
 const OLD_ANNOTATION: Form = Form::Addition("`X.type` and strings as type annotations");
@@ -89,10 +90,13 @@ pub(super) struct Origin {
 }
 
 impl Origin {
+    fn real_text(&self) -> &str {
+        self.taken_out.as_ref().map_or(self.file.source(), |taken_out| &taken_out.source)
+    }
+
     /// Parses the real text.
     pub fn parse_again(&self, cells: &Cells) -> Result<Parsed, Error> {
-        let text = self.taken_out.as_ref().map_or(self.file.source(), |taken_out| &taken_out.source);
-        parse(self.file.filename().into(), text.to_owned(), self.file_type, cells)
+        parse(self.file.filename().into(), self.real_text().to_owned(), self.file_type, cells)
     }
 }
 
@@ -101,45 +105,68 @@ impl Parsed {
         Origin { file: self.ast.codemap().clone(), taken_out: self.taken_out.clone(), file_type: self.file_type }
     }
 
+    /// Whether it is what parsing `text` gives.
+    pub fn is_of(&self, text: &str, file_type: FileType) -> bool {
+        self.file_type == file_type && self.origin().real_text() == text
+    }
+
     /// Drops the syntax tree, which recurses, with the stack that needs; and passes `error` on.
-    pub fn discard(self, error: Error) -> Error {
+    pub fn discard<E>(self, error: E) -> E {
         stacker::maybe_grow(self.stack, self.stack, || drop(self));
         error
     }
 }
 
-/// As [`parse`], but plain statements are taken out of the text. The result is for [`Runtime::evaluate_file`].
-///
-/// [`Runtime::evaluate_file`]: super::Runtime::evaluate_file
-pub(crate) fn parse_shortened(path: Name, text: String, file_type: FileType, cells: &Cells) -> Result<Parsed, Error> {
-    let (text, taken_out) = shorten(text);
-    match (parse(path, text, file_type, cells), taken_out) {
-        (result, None) => result,
-        (Err(_), Some(taken_out)) => parse(path, taken_out.source, file_type, cells),
-        (Ok(parsed), Some(taken_out)) => {
-            Ok(Parsed { bytes: taken_out.source.len(), taken_out: Some(Arc::new(taken_out)), ..parsed })
-        }
-    }
+pub(crate) fn parse(path: Name, text: String, file_type: FileType, cells: &Cells) -> Result<Parsed, Error> {
+    Parser { options: &cells.options, strictness: &cells.strictness }.parse(path, text, file_type)
 }
 
-pub(crate) fn parse(path: Name, text: String, file_type: FileType, cells: &Cells) -> Result<Parsed, Error> {
-    let line_at = |at: usize| Location::new(path, text.as_bytes()[..at].split(|&byte| byte == b'\n').count());
-    let depth = depth_bound(text.as_bytes(), cells.options.limits.nesting).map_err(|(at, problem)| {
-        Error::input_at(line_at(at), format!("{problem}; --max-nesting raises the limit")).of_kind(InputKind::Limit)
-    })?;
-    let mut departures = Vec::from_iter(text.find('\t').map(|at| Departure { form: TAB, location: Some(line_at(at)) }));
-    let (stack, bytes) = ((1 << 20) + depth * STACK_PER_LEVEL, text.len());
-    let mut ours = DIALECT;
-    if cells.options.disable_starlark_types {
-        ours.enable_types = DialectTypes::ParseOnly;
+#[derive(Clone, Copy)]
+pub(crate) struct Parser<'a> {
+    pub options: &'a Options,
+    pub strictness: &'a Strictness,
+}
+
+impl Parser<'_> {
+    /// As [`parse`](Self::parse), but plain statements are taken out of the text. The result is for [`Runtime::evaluate_file`].
+    ///
+    /// [`Runtime::evaluate_file`]: super::Runtime::evaluate_file
+    pub fn parse_shortened(self, path: Name, text: String, file_type: FileType) -> Result<Parsed, Error> {
+        let (text, taken_out) = shorten(text);
+        match (self.parse(path, text, file_type), taken_out) {
+            (result, None) => result,
+            (Err(_), Some(taken_out)) => self.parse(path, taken_out.source, file_type),
+            (Ok(parsed), Some(taken_out)) => {
+                Ok(Parsed { bytes: taken_out.source.len(), taken_out: Some(Arc::new(taken_out)), ..parsed })
+            }
+        }
     }
-    let parse = || parse_leniently(&path, text, &ours, &file_type.liberties(), &mut departures);
-    let ast = Running::during(path, std::time::Duration::MAX, || stacker::maybe_grow(stack, stack, parse));
-    let parsed =
-        Parsed { ast: ast.map_err(|error| explain(convert(&error), path))?, stack, bytes, taken_out: None, file_type };
-    match cells.strictness.admit_all(departures) {
-        Ok(()) => Ok(parsed),
-        Err(error) => Err(parsed.discard(error)),
+
+    pub fn parse(self, path: Name, text: String, file_type: FileType) -> Result<Parsed, Error> {
+        let line_at = |at: usize| Location::new(path, text.as_bytes()[..at].split(|&byte| byte == b'\n').count());
+        let depth = depth_bound(text.as_bytes(), self.options.limits.nesting).map_err(|(at, problem)| {
+            Error::input_at(line_at(at), format!("{problem}; --max-nesting raises the limit")).of_kind(InputKind::Limit)
+        })?;
+        let mut departures =
+            Vec::from_iter(text.find('\t').map(|at| Departure { form: TAB, location: Some(line_at(at)) }));
+        let (stack, bytes) = ((1 << 20) + depth * STACK_PER_LEVEL, text.len());
+        let mut ours = DIALECT;
+        if self.options.disable_starlark_types {
+            ours.enable_types = DialectTypes::ParseOnly;
+        }
+        let parse = || parse_leniently(&path, text, &ours, &file_type.liberties(), &mut departures);
+        let ast = Running::during(path, std::time::Duration::MAX, || stacker::maybe_grow(stack, stack, parse));
+        let parsed = Parsed {
+            ast: ast.map_err(|error| explain(convert(&error), path))?,
+            stack,
+            bytes,
+            taken_out: None,
+            file_type,
+        };
+        match self.strictness.admit_all(departures) {
+            Ok(()) => Ok(parsed),
+            Err(error) => Err(parsed.discard(error)),
+        }
     }
 }
 

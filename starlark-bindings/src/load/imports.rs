@@ -91,7 +91,13 @@ impl Loader {
     }
 
     /// Adds to `forms` what Buck2 would refuse about `text`.
-    fn resolve(&self, cell: &OpenCell, folder: Package, text: &str, forms: &mut Vec<Form>) -> Result<FileId, String> {
+    pub(super) fn resolve(
+        &self,
+        cell: &OpenCell,
+        folder: Package,
+        text: &str,
+        forms: &mut Vec<Form>,
+    ) -> Result<FileId, String> {
         let cells = &self.runtime.cells;
         let mut note = |form, applies: bool| forms.extend(applies.then_some(form));
         let spelled = text.strip_suffix("?v2_only").unwrap_or(text);

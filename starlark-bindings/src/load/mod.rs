@@ -1,5 +1,6 @@
 //! Evaluating a project's files, each once, when first needed.
 
+mod ahead;
 pub mod build_file;
 mod data;
 mod imports;
@@ -16,6 +17,7 @@ use cfgraph_config::shared::LabelMap;
 use cfgraph_config::{Package, Pattern, ProvidersLabel};
 use cfgraph_graph::{Error, Target};
 
+use self::ahead::Ahead;
 use self::build_file::LoadedPackage;
 use self::lazy::LazyFiles;
 use self::modules::Modules;
@@ -39,6 +41,7 @@ pub(crate) struct Loader {
     eager_twin: OnceLock<Box<Self>>,
     /// False if anything asked for would tell a shortened file from the real one.
     may_shorten: bool,
+    ahead: Ahead,
     pub packages: OnceMap<Package, LoadedPackage>,
     /// The targets of those packages again, for finding one quickly.
     targets: LabelMap<OnceLock<Arc<Target>>>,
@@ -71,6 +74,7 @@ impl Loader {
             may_shorten: false,
             eager_twin: OnceLock::new(),
             modules: Modules::default(),
+            ahead: Ahead::new(),
             packages: OnceMap::new(),
             targets: LabelMap::default(),
             trees: OnceMap::new(),

@@ -18,10 +18,11 @@ use super::schedule::Batch;
 use super::{Loader, data};
 use crate::disk::open_cell::OpenCell;
 use crate::eval::errors::{location, with_frame};
-use crate::eval::parse::{FileType, Parsed, parse, parse_shortened};
+use crate::eval::parse::{FileType, Parsed, Parser};
 use crate::eval::typecheck::check_prelude_file;
 use crate::eval::{Context, Phase, Variation};
 use crate::globals;
+use crate::strict::Strictness;
 
 thread_local! {
     /// The files that this thread is evaluating, outermost first. A lazy function can make one wait for another.
@@ -128,14 +129,28 @@ impl Loader {
 
     /// Parses a file that is to be evaluated, shortened if it may be.
     pub(super) fn parse_text(&self, path: Name, text: String, file_type: FileType) -> Result<Parsed, Error> {
-        let cells = &self.runtime.cells;
+        match self.ahead.take(path, &text, file_type) {
+            Some(parsed) => Ok(parsed),
+            None => self.parse_under(&self.runtime.cells.strictness, path, text, file_type),
+        }
+    }
+
+    /// As [`parse_text`](Self::parse_text), where `strictness` deals with what Buck2 would refuse.
+    pub(super) fn parse_under(
+        &self,
+        strictness: &Strictness,
+        path: Name,
+        text: String,
+        file_type: FileType,
+    ) -> Result<Parsed, Error> {
+        let parser = Parser { options: &self.runtime.cells.options, strictness };
         let may_shorten = match file_type {
             FileType::Build => self.may_shorten,
             // Strict mode checks the prelude's types in the syntax tree, and `dedupe` has to be exact there.
             FileType::Library => self.may_shorten && self.lazy.is_some(),
             FileType::Package => false,
         };
-        if may_shorten { parse_shortened(path, text, file_type, cells) } else { parse(path, text, file_type, cells) }
+        if may_shorten { parser.parse_shortened(path, text, file_type) } else { parser.parse(path, text, file_type) }
     }
 
     /// Parses the file `path` of `folder`, and resolves its `load` statements. They come after those in `implicit`.
@@ -287,6 +302,10 @@ impl Loader {
     /// A fault is left for the first file that needs the prelude to report.
     pub fn preload_prelude(&self) {
         let _ = self.environment();
+    }
+
+    pub(super) fn has_prelude_loaded(&self) -> bool {
+        self.modules.environment.get().is_some()
     }
 
     pub(super) fn environment(&self) -> Result<&Environment, Error> {

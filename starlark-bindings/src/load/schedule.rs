@@ -116,8 +116,12 @@ impl Loader {
 impl Worker<'_> {
     fn work_until(&self, state: &mut MutexGuard<'_, State>, is_done: impl Fn() -> bool) {
         while !is_done() {
-            if !self.advance(state) {
-                self.batch.changed.wait_for(state, LONGEST_SLEEP);
+            if self.advance(state) {
+                continue;
+            }
+            match if Running::is_here() { None } else { self.loader.next_guess() } {
+                Some(parse_ahead) => MutexGuard::unlocked(state, parse_ahead),
+                None => _ = self.batch.changed.wait_for(state, LONGEST_SLEEP),
             }
         }
     }
@@ -177,6 +181,10 @@ impl Worker<'_> {
     }
 
     fn perform(&self, task: Task) -> Outcome {
+        // Another batch may have loaded it meanwhile.
+        if let Some(result) = self.loader.modules.get(task.key()) {
+            return Outcome::Finished(result);
+        }
         match task {
             Task::Evaluate(key, prepared, imports) => Outcome::Finished(self.loader.evaluate(key, prepared, &imports)),
             Task::Read(key) => {

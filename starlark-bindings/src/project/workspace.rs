@@ -10,7 +10,7 @@ use crate::disk::paths::join;
 
 impl Workspace for Project {
     fn packages(&self, top: Package) -> Result<Vec<Package>, Error> {
-        listing::packages(self.cells().open(top.cell())?, top)
+        listing::packages(self.cells().open(top.cell())?, top).inspect(|packages| self.loader.expect(packages))
     }
 
     fn prepare(&self) {
