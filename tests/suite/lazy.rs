@@ -269,19 +269,66 @@ def thing(name, left = 1, **others):
 }
 
 #[test]
-fn dedupe_warns_where_it_could_tell() {
-    let sandbox = with_prelude(
-        "
+fn a_function_that_waits_can_be_the_impl_of_an_override() {
+    let sandbox = with_prelude("\n-- a.bzl --\ndef main(cfg, refs):\n    unchanged = cfg\n    return unchanged");
+    let arguments = "targets //: -a ^impl$";
+    let run = sandbox.write("BUCK", "cfg_override(name = 'o', impl = main)").run(arguments);
+    assert!(run.stdout.contains(r#""impl": "main""#), "{run:?}");
+    assert_eq!(run, eagerly(&sandbox, arguments));
+}
+
+/// `count()` is 1 only if its two strings are compiled together.
+const DEDUPE: &str = "
 -- a.bzl --
 def helper():
     found = ['same']
     return found
-def main():
+def count():
     found = dedupe(['same'] + helper())
-    return len(found)",
-    );
-    let eager = eagerly(&sandbox, "targets //:");
+    return len(found)
+AT_LOAD = [dedupe([1, 1]), count()]
+def main():
+    found = [AT_LOAD, dedupe([2, 3, 2]), count(), len(dedupe(helper() + ['same'.upper().lower()] + helper()))]
+    return found";
+
+#[test]
+fn dedupe_keeps_what_it_would_if_all_were_compiled() {
+    assert_same(DEDUPE, &["result [[[1], 1], [2, 3], 1, "]);
+}
+
+#[test]
+fn dedupe_is_exact_in_every_kind_of_file_and_for_every_cell() {
+    let sandbox = with_prelude(DEDUPE);
+    let build_file = "load('@root//:own.bzl', 'OWN')\nprint(OWN, read_package_value('my.count'))";
+    sandbox
+        .write(".buckconfig", "[cells]\nroot = .\nprelude = prelude\nother = other\n[my]\nkey = ab\n")
+        .write("other/.buckconfig", "[my]\nkey = abc\n")
+        .write("PACKAGE", "load('@prelude//:a.bzl', 'count')\nwrite_package_value('my.count', count())")
+        .write(
+            "own.bzl",
+            "load('@prelude//:a.bzl', 'count')\nOWN = [count() for _ in read_config('my', 'key').elems()]",
+        )
+        .write("BUCK", build_file)
+        .write("other/BUCK", build_file);
+    let eager = eagerly(&sandbox, "targets //: other//:");
+    assert!(eager.stderr.contains("BUCK: [1, 1] 1\nother/BUCK: [1, 1, 1] 1\n"), "{}", eager.stderr);
+    for jobs in [1, 4] {
+        assert_eq!(sandbox.run(&format!("targets //: other//: -j {jobs}")), eager);
+    }
+}
+
+#[test]
+fn dedupe_warns_where_nothing_can_say_what_it_would_keep() {
+    let sandbox = with_prelude(DEDUPE);
+    let definition =
+        "load('@prelude//:a.bzl', 'count')\nr = rule(impl = lambda _: fail('result', count()), attrs = {})";
+    sandbox.write("r.bzl", definition).write("BUCK", "load(':r.bzl', 'r')\nr(name = 't')");
+    let eager = eagerly(&sandbox, "audit providers //:t");
     eager.fails(3, &["result 1"]);
     assert!(!eager.stderr.contains("CFGRAPH_EAGER"));
+    sandbox.run("audit providers //:t").fails(3, &["a.bzl:5", "CFGRAPH_EAGER=1"]);
+
+    // The prelude cannot be compiled whole.
+    let sandbox = with_prelude(&format!("{DEDUPE}\ndef unused():\n    no_such_name()"));
     sandbox.run("targets //:").fails(3, &["a.bzl:5", "CFGRAPH_EAGER=1"]);
 }

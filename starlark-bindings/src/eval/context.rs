@@ -63,6 +63,8 @@ pub(crate) struct Context {
     pub call_depth: usize,
     /// How many record and enum types it has defined.
     pub types_defined: Cell<usize>,
+    /// How often it has called `dedupe`.
+    pub dedupe_calls: Cell<usize>,
     /// From `set_starlark_peak_allocated_byte_limit`.
     pub peak_memory_limit: Cell<Option<u64>>,
     /// How many more parts its attribute values may have. A small Starlark value can hold one part many times over.
@@ -93,6 +95,7 @@ impl Context {
             variation: Cell::new(Variation::None),
             call_depth: runtime.call_depth(),
             types_defined: Cell::new(0),
+            dedupe_calls: Cell::new(0),
             expected_globals: RefCell::default(),
             peak_memory_limit: Cell::new(None),
             parts_left: Cell::new(runtime.limits().heap_bytes / 64),

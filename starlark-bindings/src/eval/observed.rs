@@ -1,5 +1,7 @@
 //! What files ask as they load. It is noted only where someone has asked for that.
 
+use std::collections::BTreeMap;
+
 use cfgraph_config::{Cell, Name, Package};
 use cfgraph_query::affected::BuckconfigKey;
 use parking_lot::Mutex;
@@ -21,12 +23,28 @@ pub(crate) struct GlobCall {
     pub exclude: Vec<String>,
 }
 
+/// A call of `dedupe()`, directly or not, from the top of a file.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct DedupeCall {
+    pub file: Name,
+    /// How many the file's evaluation made before it.
+    pub number: usize,
+}
+
 #[derive(Default)]
 pub(crate) struct Observed {
     pub config_reads: Mutex<Vec<ConfigRead>>,
     pub globs: Mutex<Vec<GlobCall>>,
     /// The packages that have called `sub_packages()`.
     pub subpackage_listers: Mutex<Vec<Package>>,
+    /// The positions of the values that `dedupe()` kept, by the cell for which the file was being evaluated.
+    pub deduped: Mutex<BTreeMap<DedupeCall, BTreeMap<Cell, Vec<usize>>>>,
+}
+
+/// A copy of the project that compiles everything.
+pub(crate) trait EagerCopy: Send + Sync {
+    /// The positions of the values that `call` keeps there. `None` unless the copy can evaluate as far as that.
+    fn kept_by(&self, call: DedupeCall, context: &Context) -> Option<Vec<usize>>;
 }
 
 impl Context {
@@ -37,6 +55,12 @@ impl Context {
                 loaded_for: (self.variation() != Variation::None).then_some(self.config_cell),
                 key: BuckconfigKey { cell, section: section.into(), key: key.into() },
             });
+        }
+    }
+
+    pub fn observe_dedupe(&self, call: DedupeCall, kept: &[usize]) {
+        if let Some(observed) = self.runtime.observed.get() {
+            observed.deduped.lock().entry(call).or_default().insert(self.config_cell, kept.to_vec());
         }
     }
 

@@ -13,7 +13,7 @@ use starlark::values::OwnedFrozenValue;
 
 use super::errors::is_call_overflow;
 use super::frames;
-use super::observed::Observed;
+use super::observed::{EagerCopy, Observed};
 use super::parse::Parsed;
 use crate::disk::cells::Cells;
 use crate::disk::open_cell::OpenCell;
@@ -53,6 +53,8 @@ pub(crate) struct Runtime {
     pub config_reads: DashSet<(Name, Name)>,
     /// Set if what files ask is to be noted.
     pub observed: OnceLock<Observed>,
+    /// Set if files are loaded lazily.
+    pub eager_copy: OnceLock<Box<dyn EagerCopy>>,
     /// The record and enum types of files that may be evaluated again for another cell.
     pub named_types: DashMap<TypeDefinition, FunctionId>,
     pub host_info: OnceLock<Option<OwnedFrozenValue>>,
@@ -73,6 +75,7 @@ impl Runtime {
             call_stacks: DashMap::new(),
             config_reads: DashSet::new(),
             observed: OnceLock::new(),
+            eager_copy: OnceLock::new(),
             named_types: DashMap::new(),
             host_info: OnceLock::new(),
             messages: Mutex::default(),

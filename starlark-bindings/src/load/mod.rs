@@ -19,7 +19,7 @@ use cfgraph_graph::{Error, Target};
 
 use self::ahead::Ahead;
 use self::build_file::LoadedPackage;
-use self::lazy::LazyFiles;
+use self::lazy::{CopyOnDemand, LazyFiles};
 use self::modules::Modules;
 use self::once::OnceMap;
 use crate::callbacks::modifiers::ProjectConstructor;
@@ -55,6 +55,9 @@ impl Loader {
     pub fn new(runtime: Arc<Runtime>) -> Arc<Self> {
         let cells = &runtime.cells;
         let is_lazy = cells.loads_lazily();
+        if is_lazy {
+            runtime.eager_copy.get_or_init(|| Box::new(CopyOnDemand::default()));
+        }
         let may_shorten = !cells.options.loads_eagerly()
             && !cells.settings.check_peak_memory
             && cells.options.limits.nesting >= Limits::default().nesting;

@@ -2,7 +2,8 @@
 //! that runs first needs one of its globals.
 //!
 //! **The invariant:** nothing but time and memory tells this from loading it all. Values, types, errors and their lines
-//! are the same. But a fault in code that never runs goes unreported, and `dedupe` warns where it could tell.
+//! are the same. But a fault in code that never runs goes unreported, and `dedupe` warns where it could tell and
+//! cannot ask an [`eager_copy`].
 //!
 //! A file outside the prelude is loaded whole, so that all its faults show. If it then has to be evaluated for another
 //! cell, and has read nothing of the first, it is sure to load again, and that is done lazily too.
@@ -15,6 +16,7 @@
 //! is kept, and the other is dropped before anything has seen it.
 
 mod compile;
+mod eager_copy;
 mod outline;
 
 use std::sync::{Arc, OnceLock, Weak};
@@ -26,6 +28,7 @@ use starlark::environment::{FrozenModule, Module as Scope};
 use starlark::eval::FileLoader;
 use starlark::values::OwnedFrozenValue;
 
+pub(super) use self::eager_copy::CopyOnDemand;
 use self::outline::{Outline, Symbol};
 use super::Loader;
 use super::imports::{FileId, Import};
