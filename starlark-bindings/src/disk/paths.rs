@@ -26,6 +26,10 @@ pub(crate) fn below<'a>(folder: &str, path: &'a str) -> Option<&'a str> {
     if folder.is_empty() || rest.is_empty() { Some(rest) } else { rest.strip_prefix('/') }
 }
 
+pub(crate) fn has_extension(path: &str, extensions: &[&str]) -> bool {
+    path.rsplit_once('.').is_some_and(|(_, extension)| extensions.contains(&extension))
+}
+
 /// Where `relative` leads from `folder`, if it has `..` only at its start and climbs no higher than `top`.
 pub(crate) fn climb(folder: &str, relative: &str, top: &str) -> Option<String> {
     let (mut folder, mut rest) = (folder, relative);

@@ -3,12 +3,13 @@
 //! It is guesswork with no effect but on time: it opens no cell, and reports nothing. A syntax tree is used only for the
 //! very text that it was made from, and only if there was nothing to say about that text.
 
-use cfgraph_config::{Cell, Name, Package};
+use cfgraph_config::{Cell, Label, Name, Package};
 use parking_lot::Mutex;
 
 use super::Loader;
+use super::imports::FileId;
 use super::once::OnceMap;
-use crate::disk::paths::join;
+use crate::disk::paths::has_extension;
 use crate::eval::parse::{FileType, Parsed};
 use crate::strict::Strictness;
 
@@ -21,16 +22,16 @@ const MOST_PACKAGES: usize = 500;
 struct Guess {
     /// The cell of the build file that leads to it. Its aliases stand in for those of the file's own.
     cell: Cell,
-    folder: Package,
-    name: Name,
+    file: FileId,
     file_type: FileType,
 }
 
 pub(super) struct Ahead {
     /// The last comes first.
     guesses: Mutex<Vec<Guess>>,
-    /// By path from the project root. A file is here from the first time that anything parses it.
-    parsed: OnceMap<Name, Mutex<Option<Parsed>>>,
+    /// By path from the project root. A file is here from the first time that anything parses it, so most
+    /// entries are empty, and the trees are boxed.
+    parsed: OnceMap<Name, Mutex<Option<Box<Parsed>>>>,
 }
 
 impl Ahead {
@@ -41,7 +42,7 @@ impl Ahead {
     /// The syntax tree of `text`, if it has been made.
     pub fn take(&self, path: Name, text: &str, file_type: FileType) -> Option<Parsed> {
         let slot = self.parsed.get(path, || Ok(Mutex::new(None))).ok()?;
-        slot.lock().take().filter(|parsed| parsed.is_of(text, file_type))
+        slot.lock().take().map(|boxed| *boxed).filter(|parsed| parsed.is_of(text, file_type))
     }
 }
 
@@ -52,8 +53,8 @@ impl Loader {
             return;
         }
         let guess = |&folder: &Package| {
-            let name = Name::new(self.runtime.cells.open(folder.cell()).ok()?.build_files.last()?);
-            Some(Guess { cell: folder.cell(), folder, name, file_type: FileType::Build })
+            let name = self.runtime.cells.open(folder.cell()).ok()?.build_files.last()?;
+            Some(Guess { cell: folder.cell(), file: Label::new(folder, name), file_type: FileType::Build })
         };
         *self.ahead.guesses.lock() = packages.iter().take(MOST_PACKAGES).filter_map(guess).collect();
     }
@@ -62,8 +63,8 @@ impl Loader {
     pub(super) fn next_guess(&self) -> Option<impl FnOnce()> {
         let guess = if self.has_prelude_loaded() { None } else { self.ahead.guesses.lock().pop() }?;
         Some(move || {
-            let path = Name::new(&join(&self.runtime.cells.path(guess.folder), &guess.name));
-            let _ = self.ahead.parsed.get(path, || Ok(Mutex::new(self.parse_ahead(path, &guess))));
+            let path = self.path_of(guess.file);
+            let _ = self.ahead.parsed.get(path, || Ok(Mutex::new(self.parse_ahead(path, &guess).map(Box::new))));
         })
     }
 
@@ -77,12 +78,11 @@ impl Loader {
         }
         let cell = cells.open(guess.cell).ok()?;
         for load in parsed.ast.loads() {
-            if let Ok(file) = self.resolve(cell, guess.folder, load.module_id, &mut Vec::new())
+            if let Ok(file) = self.resolve(cell, guess.file.package(), load.module_id, &mut Vec::new())
                 && !self.is_in_prelude(file)
-                && matches!(file.name().rsplit_once('.'), Some((_, "bzl")))
+                && has_extension(file.name(), &["bzl"])
             {
-                let (folder, name) = (file.package(), Name::new(file.name()));
-                self.ahead.guesses.lock().push(Guess { cell: guess.cell, folder, name, file_type: FileType::Library });
+                self.ahead.guesses.lock().push(Guess { cell: guess.cell, file, file_type: FileType::Library });
             }
         }
         Some(parsed)

@@ -6,7 +6,7 @@ use cfgraph_graph::{Error, InputKind};
 use super::Loader;
 use super::modules::ModuleKey;
 use crate::disk::open_cell::OpenCell;
-use crate::disk::paths::{climb, is_plain, join, normalize};
+use crate::disk::paths::{climb, has_extension, is_plain, join, normalize};
 use crate::strict::{Departure, Form};
 
 const NO_AT_SIGN: Form = Form::Tolerated("a load that names a cell without `@`");
@@ -53,7 +53,7 @@ impl Loader {
         if let Some(lazy) = self.lazy_file(ModuleKey { file, cell: self.runtime.cells.prelude })? {
             return self.all_imports(lazy).map(Some);
         }
-        let is_loadable = matches!(name.rsplit_once('.'), Some((_, "bzl" | "bxl" | "json" | "toml")));
+        let is_loadable = has_extension(name, &["bzl", "bxl", "json", "toml"]);
         if known().is_none() && is_loadable && self.lazy.is_some() {
             // Only a function of the prelude that has not been called may load it.
             return Ok(self.load_one(file, self.runtime.cells.prelude).ok().and_then(|_| known()));

@@ -119,9 +119,12 @@ impl Worker<'_> {
             if self.advance(state) {
                 continue;
             }
-            match if Running::is_here() { None } else { self.loader.next_guess() } {
-                Some(parse_ahead) => MutexGuard::unlocked(state, parse_ahead),
-                None => _ = self.batch.changed.wait_for(state, LONGEST_SLEEP),
+            if !Running::is_here()
+                && let Some(parse_ahead) = self.loader.next_guess()
+            {
+                MutexGuard::unlocked(state, parse_ahead);
+            } else {
+                self.batch.changed.wait_for(state, LONGEST_SLEEP);
             }
         }
     }

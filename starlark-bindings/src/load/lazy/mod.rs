@@ -34,6 +34,7 @@ use super::Loader;
 use super::imports::{FileId, Import};
 use super::modules::{Module, ModuleKey, Prepared};
 use super::once::OnceMap;
+use crate::disk::paths::has_extension;
 use crate::eval::parse::{FileType, Parsed};
 use crate::eval::{Context, Phase, Variation};
 use crate::values::function::LazyFunction;
@@ -143,7 +144,7 @@ impl Loader {
     /// The outline of a file, if it is loaded lazily.
     pub(super) fn lazy_file(&self, key: ModuleKey) -> Result<Option<&Arc<LazyFile>>, Error> {
         let (file, prelude) = (key.file, self.runtime.cells.prelude);
-        let is_library = file.name().rsplit_once('.').is_some_and(|(_, extension)| extension == "bzl");
+        let is_library = has_extension(file.name(), &["bzl"]);
         let in_prelude = self.is_in_prelude(file);
         let Some(lazy) = self.lazy.as_ref().filter(|_| is_library && (in_prelude || key.cell != prelude)) else {
             return Ok(None);

@@ -19,7 +19,7 @@ pub use self::git::GitChanges;
 use self::links::{Links, UnchangedFromDisk};
 use super::Project;
 use crate::disk::open_cell::PACKAGE_FILES;
-use crate::disk::paths::join;
+use crate::disk::paths::{has_extension, join};
 use crate::files::Files;
 
 /// The files, buckconfig values and cells behind the targets of a [`Project`].
@@ -50,16 +50,12 @@ pub struct ProjectInputs<'p> {
     for_globs: OnceLock<Result<Project, Error>>,
 }
 
-fn has_extension(path: &str, extensions: [&str; 2]) -> bool {
-    path.rsplit_once('.').is_some_and(|(_, extension)| extensions.contains(&extension))
-}
-
 fn is_library(path: &str) -> bool {
-    has_extension(path, ["bzl", "bxl"])
+    has_extension(path, &["bzl", "bxl"])
 }
 
 fn is_data(path: &str) -> bool {
-    has_extension(path, ["json", "toml"])
+    has_extension(path, &["json", "toml"])
 }
 
 impl<'p> ProjectInputs<'p> {
